@@ -78,6 +78,8 @@ def wrong_icar(y):
 
 
 MODELS = [village_logit, subset_gp, shared_component, varying_coefficients]
+SETTINGS = [(build, method) for method in ("nuts", "laplace") for build in MODELS]
+SETTINGS += [(wrong_icar, "nuts")]
 
 
 def prior_draws(build, count):
@@ -128,17 +130,22 @@ def band(replicates, quantities, level=0.95):
     return points.ppf(tail), points.isf(tail)
 
 
-def main(replicates=200):
-    settings = [(build, method) for method in ("nuts", "laplace") for build in MODELS]
+def rank_table(build, method, replicates):
+    """A row for each replicate, and a column for each quantity."""
+    tasks, setting = list(enumerate(prior_draws(build, replicates))), (build, method)
+    ranks(setting, tasks[0])  # compiles before the workers start
+    results = run_tasks(ranks, tasks, shared=setting)
+    return pd.DataFrame(track(results, f"{build.__name__}, {method}", len(tasks)))
+
+
+def report(tables):
+    """Rewrites the page. True if NUTS passes for every model, and the control fails."""
     figure, axes = plt.subplots(
         3, 3, figsize=(10, 8), sharex=True, sharey=True, layout="constrained"
     )
     rows, as_expected, shares = [], True, np.arange(1, RANKS + 1) / (RANKS + 1)
-    for ax, (build, method) in zip(axes.flat, [*settings, (wrong_icar, "nuts")], strict=True):
-        tasks = list(enumerate(prior_draws(build, replicates)))
-        title, setting = f"{build.__name__}, {method}", (build, method)
-        ranks(setting, tasks[0])  # compiles before the workers start
-        table = pd.DataFrame(track(run_tasks(ranks, tasks, shared=setting), title, len(tasks)))
+    for ax, (build, method), table in zip(axes.flat, SETTINGS, tables, strict=True):
+        title = f"{build.__name__}, {method}"
         counts, (low, high) = ecdf_counts(table), band(*table.shape)
         outside = list(table.columns[((counts < low) | (counts > high)).any(axis=1)])
         gaps = counts / len(table) - shares
@@ -159,7 +166,11 @@ def main(replicates=200):
     page = DOCS / "calibration.md"
     method = page.read_text().partition("## Results")[0]
     page.write_text(f"{method}## Results\n\n{header}" + "\n".join(rows) + picture)
-    return 0 if as_expected else 1
+    return as_expected
+
+
+def main(replicates=200):
+    return 0 if report(rank_table(*setting, replicates) for setting in SETTINGS) else 1
 
 
 if __name__ == "__main__":

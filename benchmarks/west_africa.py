@@ -149,6 +149,19 @@ def gpboost(survey, options):
         model.fit(y=train.positive / train.examined, X=design)
         return model
 
+    def their_scores(nugget):
+        theirs, seconds = timed(their_fit, nugget)
+        design, km, site = inputs(test)
+        latent = theirs.predict(
+            X_pred=design,
+            gp_coords_pred=km,
+            group_data_pred=site + len(survey) if nugget else None,
+            predict_response=False,
+            predict_var=True,
+        )
+        eta = rng.normal(latent["mu"], np.sqrt(latent["var"]), (8000, len(test))).T
+        return {"seconds": round(seconds)} | score(expit(eta))
+
     for nugget in (False, True):
         rows = {}
         label = "with a nugget" if nugget else "without a nugget"
@@ -159,22 +172,9 @@ def gpboost(survey, options):
             ours.to_numpy().T.astype(float)
         )
         try:
-            theirs, seconds = timed(their_fit, nugget)
+            rows[f"GPBoost {gpb.__version__}, {label}"] = their_scores(nugget)
         except gpb.basic.GPBoostError as error:
             print(f"GPBoost {label}: {error}")
-            continue
-        design, km, site = inputs(test)
-        latent = theirs.predict(
-            X_pred=design,
-            gp_coords_pred=km,
-            group_data_pred=site + len(survey) if nugget else None,
-            predict_response=False,
-            predict_var=True,
-        )
-        eta = rng.normal(latent["mu"], np.sqrt(latent["var"]), (8000, len(test))).T
-        rows[f"GPBoost {gpb.__version__}, {label}"] = {"seconds": round(seconds)} | score(
-            expit(eta)
-        )
         show(pd.DataFrame.from_dict(rows, orient="index").rename_axis(f"{len(train):,} surveys"))
 
 

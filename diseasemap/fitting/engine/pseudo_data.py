@@ -30,10 +30,10 @@ def refine(system: System, expansion: Expansion, theta: np.ndarray) -> Expansion
         return expansion
     # Fixed probes keep the iteration deterministic, so that it can settle.
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, system.size))
-    moved = np.abs(current.latent(np.zeros(system.size))[1] - expansion.centre).max()
+    moved = np.abs(current.mean_eta - expansion.centre).max()
     matching = bool(np.ndim(expansion.extra_weight)) and moved < 1  # from afar, it diverges
     for step in range(50):
-        mean = current.latent(np.zeros(system.size))[1]
+        mean = current.mean_eta
         move = mean - expansion.centre
         if not matching and np.abs(move).max() > 0.05 and step < 30:
             centre = np.minimum(mean, (expansion.centre + ceiling) / 2)

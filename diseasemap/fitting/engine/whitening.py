@@ -154,6 +154,11 @@ class Conditional:
         x = self.factor.backward(self._project(z) + self._centre)
         return x, self.offset + self.matrix.apply(x)
 
+    @cached_property
+    def mean_eta(self) -> np.ndarray:
+        """The mean of eta if the pseudo-data were the data."""
+        return self.latent(np.zeros(self.system.size))[1]
+
     def _evaluate(self, z: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, tuple]:
         x = self.factor.backward(self._project(z) + self._centre)
         a = self.matrix.apply(x)
@@ -196,7 +201,7 @@ class Conditional:
         grows, eta closes in on the data.
         """
         old, weight = self.expansion, self.parabolas[2]
-        move = np.clip(self.latent(np.zeros(self.system.size))[1] - old.centre, -1, 1)
+        move = np.clip(self.mean_eta - old.centre, -1, 1)
         if weight @ np.abs(move) ** 3 < 2:
             return None
         return replace(old, centre=old.centre + move, spread=np.minimum(old.spread, weight**-0.5))
@@ -208,15 +213,14 @@ class Conditional:
         """
         if not self.system.density.random:
             return False
-        move = self.latent(np.zeros(self.system.size))[1] - self.expansion.centre
-        return bool(np.abs(move).max() > _TRUSTED_MOVE)
+        return bool(np.abs(self.mean_eta - self.expansion.centre).max() > _TRUSTED_MOVE)
 
     def shortfall(self) -> float:
         """How far the likelihood at the mean of eta falls short of what the parabolas promise.
 
         A test's accuracy can move eta far from where they were fitted.
         """
-        expansion, mean = self.expansion, self.latent(np.zeros(self.system.size))[1]
+        expansion, mean = self.expansion, self.mean_eta
         there, d = replace(expansion, centre=mean).secant(self.density)[0], mean - expansion.centre
         here, slope, _ = expansion.secant(self.density)
         return np.nan_to_num(
