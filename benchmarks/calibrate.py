@@ -9,6 +9,7 @@ the rank of each true value among the posterior draws is uniform.
 import sys
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +19,7 @@ from rich.progress import track
 from scipy import stats
 
 import diseasemap as dm
+from diseasemap.fitting.engine.exploration import explore
 from diseasemap.fitting.parallel import run_tasks
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -78,8 +80,7 @@ def wrong_icar(y):
 
 
 MODELS = [village_logit, subset_gp, shared_component, varying_coefficients]
-SETTINGS = [(build, method) for method in ("nuts", "laplace") for build in MODELS]
-SETTINGS += [(wrong_icar, "nuts")]
+METHODS = dict.fromkeys(MODELS, ("nuts", "laplace")) | {wrong_icar: ("nuts",)}
 
 
 def prior_draws(build, count):
@@ -96,11 +97,23 @@ def prior_draws(build, count):
         yield truth, model._likelihood.simulate(eta, model._rows.exposure, inputs, rng)
 
 
-def ranks(setting, task):
-    (build, method), (seed, (truth, y)) = setting, task
+def replicate(build, task):
+    """The ranks by each method. With one seed they begin with the same search, so it runs once."""
+    seed, (truth, y) = task
     warnings.simplefilter("ignore")  # these short runs do not aim at an ESS of 400
-    model = build(y)
-    fit = dm.fit(model, method=method, seed=seed, draws=RANKS * THIN, chains=1, progress=False)
+    model, searches = build(y), []
+
+    def search_once(*arguments):
+        searches[:] = searches or [explore(*arguments)]
+        return searches[0]
+
+    options = {"seed": seed, "draws": RANKS * THIN, "chains": 1, "progress": False}
+    with patch("diseasemap.fitting.routes.explore", search_once):
+        return [ranks(dm.fit(model, method=each, **options), truth, y) for each in METHODS[build]]
+
+
+def ranks(fit, truth, y):
+    model = fit.model
     draws = fit.idata.posterior.to_dataset().isel(chain=0, draw=slice(None, None, THIN))
     result = {}
     for name, true in truth.items():
@@ -130,12 +143,13 @@ def band(replicates, quantities, level=0.95):
     return points.ppf(tail), points.isf(tail)
 
 
-def rank_table(build, method, replicates):
-    """A row for each replicate, and a column for each quantity."""
-    tasks, setting = list(enumerate(prior_draws(build, replicates))), (build, method)
-    ranks(setting, tasks[0])  # compiles before the workers start
-    results = run_tasks(ranks, tasks, shared=setting)
-    return pd.DataFrame(track(results, f"{build.__name__}, {method}", len(tasks)))
+def rank_tables(build, replicates):
+    """By model and method, a row for each replicate and a column for each quantity."""
+    tasks = list(enumerate(prior_draws(build, replicates)))
+    replicate(build, tasks[0])  # compiles before the workers start
+    results = track(run_tasks(replicate, tasks, shared=build), build.__name__, len(tasks))
+    by_method = zip(METHODS[build], zip(*results, strict=True), strict=True)
+    return {(build.__name__, method): pd.DataFrame(rows) for method, rows in by_method}
 
 
 def report(tables):
@@ -144,8 +158,8 @@ def report(tables):
         3, 3, figsize=(10, 8), sharex=True, sharey=True, layout="constrained"
     )
     rows, as_expected, shares = [], True, np.arange(1, RANKS + 1) / (RANKS + 1)
-    for ax, (build, method), table in zip(axes.flat, SETTINGS, tables, strict=True):
-        title = f"{build.__name__}, {method}"
+    for ax, ((name, method), table) in zip(axes.flat, tables.items(), strict=True):
+        title = f"{name}, {method}"
         counts, (low, high) = ecdf_counts(table), band(*table.shape)
         outside = list(table.columns[((counts < low) | (counts > high)).any(axis=1)])
         gaps = counts / len(table) - shares
@@ -154,7 +168,7 @@ def report(tables):
             f"| {title} | {len(table)} | {table.shape[1]} | {abs(gaps).max():.3f} | {verdict} |"
         )
         print(rows[-1], flush=True)
-        as_expected &= method == "laplace" or bool(outside) == (build is wrong_icar)
+        as_expected &= method == "laplace" or bool(outside) == (name == wrong_icar.__name__)
         ax.fill_between(shares, low / len(table) - shares, high / len(table) - shares, color="0.88")
         ax.plot(shares, gaps.T, color="#0072B2", linewidth=0.7)
         ax.set_title(title, fontsize=10)
@@ -170,7 +184,10 @@ def report(tables):
 
 
 def main(replicates=200):
-    return 0 if report(rank_table(*setting, replicates) for setting in SETTINGS) else 1
+    tables = {}
+    for build in METHODS:
+        tables |= rank_tables(build, replicates)
+    return 0 if report(tables) else 1
 
 
 if __name__ == "__main__":
