@@ -17,8 +17,8 @@ from ..data_schemas import (
     read_map,
     read_table,
 )
+from ..data_schemas.options import one_of
 from ..models import FACTORIES, Exact, Knots, Model, Vecchia, priors
-from ..models.options import one_of
 from ..prediction import Guideline
 from ..prediction.places import Places
 from ..prediction.population import read_regions, residents

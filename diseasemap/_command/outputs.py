@@ -12,7 +12,7 @@ from .. import fitting, prediction, reporting
 from ..data_schemas import DataError, PointSurvey
 from ..data_schemas.errors import listing
 from ..fitting import Fit, FitWarning
-from ..prediction.draws import doubts
+from ..prediction.trust import doubts
 from ..reporting.plot._figures import Entry
 from .analysis import Analysis
 

@@ -16,9 +16,9 @@ class DataWarning(UserWarning):
     """The input can be used, but looks like a mistake."""
 
 
-def warn(message: str) -> str:
+def warn(message: str, category: type[Warning] = DataWarning) -> str:
     """Warn at the user's own line of code, and return the message for keeping as a note."""
-    warnings.warn(message, DataWarning, skip_file_prefixes=(_PACKAGE,))
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
     return message
 
 
@@ -45,10 +45,3 @@ def nearest(name: object, candidates: Iterable[object]) -> list[str]:
     """The candidates that a misspelt name most resembles."""
     by_key = {str(candidate).casefold(): str(candidate) for candidate in candidates}
     return [by_key[key] for key in get_close_matches(str(name).casefold(), by_key, n=2)]
-
-
-def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
-    """Refuse an option that is not one of its choices."""
-    choices = list(choices)
-    if value not in choices:
-        raise DataError(f"{name}={quoted(value)} is not known. Choose from {listing(choices)}.")

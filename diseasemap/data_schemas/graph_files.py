@@ -12,7 +12,8 @@ import pandas as pd
 
 from . import labels, limits
 from .decoding import decode, unpacked
-from .errors import DataError, check_choice, listing, quoted
+from .errors import DataError, listing, quoted
+from .options import one_of
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dta", ".parquet", ".rds", ".rda")
 _FORMATS = {".gal": "gal", ".graph": "inla", ".adj": "inla", ".csv": "csv"}
@@ -147,7 +148,7 @@ def relabel(parsed: Parsed, ids: Any, file: str) -> tuple[pd.Index, np.ndarray, 
 def write(file: Path, format: str | None, ids: pd.Index, adjacency: Any) -> None:
     """Write a graph in the format that is named, or that the file's suffix implies."""
     format = format or _FORMATS.get(file.suffix.lower())
-    check_choice("format", format, ["gal", "inla", "geobugs", "csv"])
+    format = one_of("format", format, ["gal", "inla", "geobugs", "csv"])
     lists = np.split(adjacency.indices, adjacency.indptr[1:-1])
     names = [str(name) for name in ids]
     if format == "gal":

@@ -12,9 +12,10 @@ from scipy.sparse.csgraph import connected_components
 from . import graph_files, labels
 from .columns import find_column
 from .edge_tables import read_edges
-from .errors import DataError, check_choice, counted, listing, warn
+from .errors import DataError, counted, listing, warn
 from .frozen import Frozen
 from .maps import as_polygons
+from .options import one_of
 
 
 class Neighbours(Frozen):
@@ -83,7 +84,7 @@ class Neighbours(Frozen):
         """
         from .contiguity import contacts, warn_of_stacked
 
-        check_choice("rule", rule, ["queen", "rook"])
+        rule = one_of("rule", rule, ["queen", "rook"])
         shapes = _labelled(polygons, id)
         if tolerance_m is not None and not 0 <= tolerance_m < np.inf:
             raise DataError(f"tolerance_m={tolerance_m} must be 0 or more metres.")

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import DataError, check_choice, counted, listing, warn
+from .errors import DataError, counted, listing, warn
+from .options import one_of
 
 
 def remember_source(table: pd.DataFrame, file: str, numbers: np.ndarray) -> None:
@@ -88,7 +89,7 @@ class Problems:
 
     def settle(self, invalid: str) -> tuple[np.ndarray, pd.DataFrame, list[str]]:
         """Raise or drop, as asked. Returns the mask of kept rows, the dropped ones, and notes."""
-        check_choice("invalid", invalid, ["raise", "drop"])
+        invalid = one_of("invalid", invalid, ["raise", "drop"])
         if self.bad.all():
             self.refuse("No row is usable.")
         if invalid == "raise":

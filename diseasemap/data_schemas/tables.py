@@ -15,8 +15,9 @@ from . import binary_tables, delimited, limits
 from .cell_types import typed
 from .columns import tidy
 from .decoding import decode, unpacked
-from .errors import DataError, check_choice
+from .errors import DataError
 from .maps import MAP_SUFFIXES, read_map
+from .options import one_of
 from .rows import remember_source
 from .sheets import find_table
 
@@ -57,7 +58,7 @@ def read_table(
     --------
     >>> table = read_table("survey.xlsx", sheet="2019")  # doctest: +SKIP
     """
-    check_choice("decimal", decimal, [".", ",", None])
+    decimal = one_of("decimal", decimal, [".", ",", None])
     file = limits.existing_file(path)
     if _is_map(file):
         return read_map(file, layer=sheet)

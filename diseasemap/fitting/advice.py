@@ -189,6 +189,9 @@ def _overdispersion(model: Model, posterior: xr.Dataset) -> Check:
 
 
 def _accuracy(model: Model, posterior: xr.Dataset, names: list[str]) -> Check:
+    if reversal := reversed_test(model, posterior):
+        remedy = "Give priors under which sensitivity + specificity exceeds 1."
+        return Check("accuracy", False, reversal, remedy, advice=True)
     unlearnt = [n for n in names if float(posterior[n].std()) > 0.8 * _prior_draws(model, n).std()]
     return Check(
         "accuracy",
@@ -199,3 +202,16 @@ def _accuracy(model: Model, posterior: xr.Dataset, names: list[str]) -> Check:
         "The true prevalence rests on that prior, so take it from a validation study.",
         advice=True,
     )
+
+
+def reversed_test(model: Model, posterior: xr.Dataset) -> str:
+    """A useless test with infected and uninfected swapped explains the counts just as well."""
+    if not {"sensitivity", "specificity"} & model.priors.keys() & posterior.keys():
+        return ""
+    given = model._likelihood.parameters(posterior)
+    share = np.mean(given.get("sensitivity", 1) + given.get("specificity", 1) <= 1, (0, 1)).max()
+    message = (
+        f"In {share:.0%} of the draws the test is no better than chance, which reverses the map "
+        "of true prevalence. Only the prior can rule that out."
+    )
+    return message if share > 0.01 else ""

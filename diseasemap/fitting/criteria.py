@@ -12,9 +12,9 @@ from ..data_schemas import DataError, PointSurvey
 from ..data_schemas.errors import listing, warn
 from ..models import Model
 from ..models.likelihoods import candidates
+from .draws import SAMPLE
 from .result import Fit, FitWarning
 
-SAMPLE = ("chain", "draw")
 LEAST_DRAWS = 25  # fewer leave no tail for PSIS to smooth
 WAIC_VARIANCE_LIMIT = 0.4  # of an observation's log likelihood (Vehtari, Gelman & Gabry 2017)
 
@@ -73,7 +73,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         table[count] = totals[count].astype(int)
     table["converged"] = [fit.converged for fit in fits.values()]
     for message in _cautions(table, observations=gaps.shape[1]):
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message, FitWarning)
     return table
 
 

@@ -1,8 +1,6 @@
 """``fit``: chooses a route from a model to its draws."""
 
 import secrets
-import warnings
-from numbers import Integral
 from os import PathLike
 from typing import Any
 
@@ -10,8 +8,9 @@ import numpy as np
 import pymc as pm
 
 from ..data_schemas import DataError
+from ..data_schemas.errors import warn
+from ..data_schemas.options import one_of, require, whole_number
 from ..models import Model
-from ..models.options import one_of, require
 from . import laplace, nuts
 from .checkpoints import Checkpoint
 from .engine.exploration import explore
@@ -76,17 +75,19 @@ def fit(
     """
     require("The model", model, Model, "Build one with a factory such as dm.areal.")
     method = one_of("method", method, ["nuts", "laplace", "pymc"])
-    _check_whole(seed=seed, draws=draws, chains=chains, max_draws=max_draws, cores=cores)
+    chains, max_draws = whole_number("chains", chains, 1), whole_number("max_draws", max_draws, 1)
+    draws = None if draws is None else whole_number("draws", draws, 1)
+    cores = None if cores is None else whole_number("cores", cores, 1)
+    seed = None if seed is None else whole_number("seed", seed, 0)
     if model.edited and method == "laplace":
         model._require_unedited('method="laplace"')
     if model.edited and method == "nuts":
         method = "pymc"
         message = "model.pymc has been edited, so it is sampled as it is, by PyMC's own route."
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message, FitWarning)
     if checkpoint is not None and method != "nuts":
         raise DataError('checkpoint= serves only method="nuts" on a model that is not edited.')
 
-    seed, draws, chains = seed and int(seed), draws and int(draws), int(chains)
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, model, seed=seed, chains=chains, draws=draws)
@@ -114,7 +115,7 @@ def fit(
                     sizes: dict[str, Any] = {
                         "chains": chains,
                         "draws": draws,
-                        "budget": int(max_draws),
+                        "budget": max_draws,
                     }
                     result = nuts.sample(system, found, workers, bar, store, seed=seed, **sizes)
                 bar("Done", 1, 1)
@@ -125,15 +126,8 @@ def fit(
             ) from error
     if not result.converged:
         failures = "\n".join(str(check) for check in result._verdicts if not check.passed)
-        warnings.warn(f"This fit has not converged.\n{failures}", FitWarning, stacklevel=2)
+        warn(f"This fit has not converged.\n{failures}", FitWarning)
     return result
-
-
-def _check_whole(**numbers: Any) -> None:
-    for name, value in numbers.items():
-        least = 0 if name == "seed" else 1
-        if value is not None and not (isinstance(value, Integral) and least <= int(value) < 2**63):
-            raise DataError(f"{name} must be a whole number, at least {least}, not {value!r}.")
 
 
 def _sample_plainly(

@@ -124,7 +124,7 @@ def _check_format(file: Path, found: Any) -> None:
     if found > FORMAT:
         raise DataError(
             f"{file} has format {found}, from a newer diseasemap; this one reads up to {FORMAT}. "
-            "Upgrade with: pip install --upgrade diseasemap"
+            "Install a newer release to read it."
         )
 
 

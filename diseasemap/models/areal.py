@@ -7,13 +7,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data_schemas import AreaCounts, DataError
+from ..data_schemas.options import one_of
 from . import spatial as on_graph
 from . import temporal, terms
 from .cells import Cells, describe
 from .effects import Effect, record
 from .markov import Markov
 from .model import Model, assemble, factory
-from .options import one_of
 from .parameters import CORRELATION, UNIT, Parameters, PriorChoices
 from .priors import Normal, PCMixing, Uniform
 

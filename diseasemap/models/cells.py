@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..data_schemas import AreaCounts, DataError, Formula
+from ..data_schemas.options import one_of, require
 from . import likelihoods
 from .likelihoods import Likelihood, Rows
-from .options import one_of, require
 from .parameters import POSITIVE, Parameters
 from .priors import PCSize
 from .terms import dimension

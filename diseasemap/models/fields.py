@@ -9,10 +9,10 @@ from scipy import sparse
 
 from ..data_schemas import DataError, Locations, PointSurvey, as_table
 from ..data_schemas.limits import check_dense_sites
+from ..data_schemas.options import one_of, require
 from .dense import DenseProcess
 from .effects import Effect, Latent, record
 from .kernels import KERNELS, Kernel
-from .options import one_of, require
 from .subset import choose_knots
 from .tensors import Tensor
 from .terms import dimension

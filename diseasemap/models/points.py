@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..data_schemas import DataError, Formula, PointSurvey, find_column
+from ..data_schemas.options import require
 from . import terms
 from .effects import Effect
 from .fields import Field, place
 from .likelihoods import Bernoulli, Binomial, Likelihood, Rows
-from .options import require
 from .parameters import POSITIVE, UNIT, Parameters, derived
 from .priors import Exponential, Prior
 

@@ -12,12 +12,12 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data_schemas import AreaCounts, DataError
+from ..data_schemas.options import one_of
 from . import terms
 from .cells import Cells, describe
 from .effects import interleave, record
 from .likelihoods import LogBinomial, Poisson
 from .model import Model, assemble, factory
-from .options import one_of
 from .parameters import POSITIVE, Parameters, PriorChoices, derived
 from .priors import Flat, Gamma, Normal
 

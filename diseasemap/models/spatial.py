@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import laplacian
 
 from ..data_schemas import DataError, Neighbours
+from ..data_schemas.options import one_of
 from .markov import Markov
-from .options import one_of
 from .tensors import Tensor
 
 MAX_DENSE_AREAS = 15_000

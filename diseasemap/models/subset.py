@@ -1,13 +1,13 @@
 """Which sites carry the field of the subset model, and how many (Schur et al. 2011)."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..data_schemas import DataError, DataWarning, Locations, PointSurvey
+from ..data_schemas import DataError, Locations, PointSurvey
+from ..data_schemas.errors import warn
 from .cube import cube_sample, inclusion_probabilities
 from .variogram import (
     SiteSummary,
@@ -103,11 +103,9 @@ def choose_knots(
         comparison = _compare(sites, _SIZES, _TOLERANCE, seed)
         m = comparison.chosen
         if not comparison.table["adequate"].any():
-            warnings.warn(
+            warn(
                 f"No subset of up to {m} sites keeps the variogram's sill and range; {m} knots "
                 "are used. See dm.compare_subsets, or use field=dm.Vecchia().",
-                DataWarning,
-                stacklevel=2,
             )
     return sites.locations[_draw(sites, m, seed)]
 

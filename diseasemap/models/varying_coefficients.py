@@ -11,12 +11,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..data_schemas import AreaCounts, DataError
+from ..data_schemas.options import one_of
 from . import temporal, terms
 from .cells import Cells, describe
 from .complexity import trigamma
 from .effects import record
 from .model import Model, assemble, factory
-from .options import one_of
 from .parameters import Parameters, PriorChoices, derived
 from .priors import Flat, Gamma, Normal
 

@@ -1,10 +1,11 @@
 """From a fit to maps, totals, held-out scores and treatment plans."""
 
+from .as_counts import to_counts
 from .guidelines import Guideline
 from .maps import predict
 from .rasters import write_raster
 from .sensitivity import prior_sensitivity
-from .totals import aggregate, to_counts
+from .totals import aggregate
 from .treatment import TreatmentPlan, treatment_plan
 from .validation import Validation, validate
 

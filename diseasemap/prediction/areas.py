@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data_schemas import DataError, DataWarning, find_column
-from ..data_schemas.errors import listing
+from ..data_schemas import DataError, find_column
+from ..data_schemas.errors import listing, warn
 from ..data_schemas.labels import match
+from ..data_schemas.options import whole_number
 from ..fitting import Fit
 from ..models import Model, forecast
-from .draws import select, warn, whole_number
+from .draws import select
 from .summaries import Summariser
 
 
@@ -91,8 +92,7 @@ def _possible_prevalences(risk: xr.DataArray) -> xr.DataArray:
         warn(
             f"In {len(worst)} areas without data, some draws of the risk exceed 1, which no "
             f"prevalence can: {listed}. Those draws are left out of those areas' summaries, "
-            "which are blank if none is left.",
-            DataWarning,
+            "which are blank if none is left."
         )
     return risk.where(risk <= 1)
 

@@ -1,28 +1,15 @@
-"""Taking draws from a fit, and saying when they should not be trusted."""
+"""Taking draws from a fit, and naming their parts."""
 
-import warnings
-from numbers import Integral
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from ..data_schemas import DataError
-from ..fitting import Fit, FitWarning
-from ..models.options import require
+from ..data_schemas.options import require, whole_number
+from ..fitting import Fit
+from ..fitting.draws import SAMPLE
 
-_OVERCONFIDENT = ("knots", "overdispersion")  # the checks whose failure makes intervals too narrow
-
-
-def require_fit(fit: Fit, action: str) -> None:
-    require("fit", fit, Fit, "Pass the result of dm.fit(model).")
-    fit.model._require_unedited(action)
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value)
+_PARAMETER_DIMS = {*SAMPLE, "covariate", "varying", "disease", "component", "tied"}
 
 
 def select(fit: Fit, count: int | None, *, at_most: int | None = None) -> xr.Dataset:
@@ -38,20 +25,32 @@ def select(fit: Fit, count: int | None, *, at_most: int | None = None) -> xr.Dat
     return chosen.transpose("chain", "draw", ...)
 
 
-def doubts(fit: Fit, *, intervals: bool) -> list[str]:
-    """Why not to trust this fit; with ``intervals``, also why its intervals are too narrow."""
-    found = [] if fit.converged else ["The fit has not converged; fit.checks says what to do."]
-    if intervals:
-        failed = [check for check in fit.checks if not check.passed]
-        found += [
-            f"The {check.name} check failed, so intervals are likely too narrow. "
-            f"{check.message} {check.remedy}"
-            for check in failed
-            if check.name in _OVERCONFIDENT
-        ]
-    return found
+def posterior_of(fit: Fit) -> xr.Dataset:
+    require("fit", fit, Fit, "Pass the result of dm.fit(model).")
+    return fit.idata.posterior.to_dataset()
 
 
-def warn(message: str, category: type[Warning] = FitWarning) -> None:
-    """Warn, pointing at the user's line."""
-    warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+def parameters_of(fit: Fit) -> dict[str, xr.DataArray]:
+    """The draws of everything that is not one value for each place, time or row."""
+    return {
+        str(name): draws
+        for name, draws in posterior_of(fit).items()
+        if set(draws.dims) <= _PARAMETER_DIMS and not str(name).endswith("_raw")
+    }
+
+
+def scalars(variables: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Split vectors into their elements, named like ``beta[elevation]``."""
+    result = {}
+    for name, draws in variables.items():
+        draws = draws.transpose(..., *(dim for dim in SAMPLE if dim in draws.dims))
+        dims = [dim for dim in draws.dims if dim not in SAMPLE]
+        for at in np.ndindex(draws.shape[: len(dims)]):
+            labels = ", ".join(label_of(draws[at][dim]) for dim in dims)
+            result[f"{name}[{labels}]" if dims else name] = draws[at]
+    return result
+
+
+def label_of(coordinate: xr.DataArray) -> str:
+    """One value of a coordinate, as text."""
+    return str(coordinate.item())

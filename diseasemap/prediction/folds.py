@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ..data_schemas import AreaCounts, DataError, Locations, PointSurvey
-from .draws import whole_number
+from ..data_schemas.options import whole_number
 
 
 def held_out(

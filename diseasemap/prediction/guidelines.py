@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data_schemas import DataError
-from ..models.options import one_of
+from ..data_schemas.options import one_of
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,17 @@ import rioxarray  # noqa: F401  (registers .rio)
 import xarray as xr
 
 from ..data_schemas import DataError, Grid, PointSurvey, as_table
-from ..fitting import Fit
+from ..data_schemas.errors import warn
+from ..data_schemas.options import whole_number
+from ..fitting import Fit, FitWarning
 from ..fitting.parallel import run_tasks
 from ..fitting.progress import progress_bar
 from .areas import predict_areas
-from .draws import doubts, require_fit, warn, whole_number
 from .places import Places
 from .summaries import Summariser
 from .surface import Apparent, Surface
 from .tiles import TILE, tiles
+from .trust import doubts, require_fit
 
 _TILES_A_TASK = 8
 _MANY_TASKS = 8  # fewer are done sooner than workers start
@@ -124,7 +126,7 @@ def predict(
             fit, table, summarise, draws=draws, ahead=ahead, joint=joint, rng=rng
         )
     for doubt in doubts(fit, intervals=False):
-        warn(doubt)
+        warn(doubt, FitWarning)
     return result.assign_attrs(converged=int(fit.converged))  # NetCDF has no booleans
 
 

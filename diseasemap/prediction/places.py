@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..data_schemas import DataError, DataWarning, Grid, Locations, find_column
+from ..data_schemas import DataError, Grid, Locations, find_column
+from ..data_schemas.errors import warn
+from ..data_schemas.options import require
 from ..models import Model
-from ..models.options import require
-from .draws import warn
 
 _MANY = 50  # places; fewer say little about the spread of a covariate
 
@@ -92,8 +92,7 @@ def _warn_of_other_units(model: Model, table: pd.DataFrame, is_grid: bool) -> No
         warn(
             f"The covariate {name!r} runs from {values.min():.4g} to {values.max():.4g} here, "
             f"and from {low:.4g} to {high:.4g} in the survey: {problem}. Check its units and its "
-            "code for missing values; predictions outside the range are extrapolations.",
-            DataWarning,
+            "code for missing values; predictions outside the range are extrapolations."
         )
 
 
@@ -106,6 +105,5 @@ def _warn_of_other_coordinates(sites: Locations, places: Locations) -> None:
         warn(
             f"{len(far):,} of {len(km):,} places (positions {far[:5].tolist()}) lie over "
             f"{2 * width:,.0f} km from every surveyed site, so only the covariates predict them. "
-            "Check the CRS, and that x and y are not swapped.",
-            DataWarning,
+            "Check the CRS, and that x and y are not swapped."
         )

@@ -9,10 +9,9 @@ import pyproj
 import shapely
 from scipy import sparse
 
-from ..data_schemas import DataError, DataWarning, Grid, as_polygons, find_column
-from ..data_schemas.errors import listing
+from ..data_schemas import DataError, Grid, as_polygons, find_column
+from ..data_schemas.errors import listing, warn
 from ..data_schemas.rasters import Layout, opened
-from .draws import warn
 from .zonal import cell_areas_km2, cells_under, middle, moved, sums
 
 _PIECES = 20_000  # polygons held at once
@@ -110,8 +109,7 @@ def _read_people(
     elif "density" in raster.name.lower():
         warn(
             f"{raster.name} is read as people per cell, but is named like a density. If it holds "
-            "people per square km, pass density=True.",
-            DataWarning,
+            "people per square km, pass density=True."
         )
     return np.nan_to_num(values), layout, shapes
 
@@ -154,6 +152,5 @@ def _warn_of_overhang(shapes: gpd.GeoSeries, extent: Any) -> None:
     if beyond.any():
         warn(
             f"Regions {listing(shapes.index[beyond])} reach beyond the population raster. "
-            "People who live there are not counted; use a raster that covers them.",
-            DataWarning,
+            "People who live there are not counted; use a raster that covers them."
         )

@@ -12,16 +12,17 @@ import xarray as xr
 
 from .. import fitting
 from ..data_schemas import DataError, Grid, PointSurvey
+from ..data_schemas.errors import warn
 from ..fitting import Fit, FitWarning
 from ..models import Model
 from ..models.priors import HalfNormal
-from .draws import require_fit, warn
+from .draws import parameters_of, scalars
 from .maps import predict
 from .treatment import treatment_plan
+from .trust import require_fit
 
 _FITTED = "fitted"
 _SCALES = ("_sd", "_variance", "_precision")
-_PARAMETER_DIMS = {"chain", "draw", "covariate", "disease", "component"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,10 @@ def prior_sensitivity(
                 label, fitting.fit(model, seed=seed, method=method, progress=progress), force=True
             )
         if not fits[label].converged:
-            warn(f"The fit under the priors {label!r} has not converged; its shifts are in doubt.")
+            doubt = (
+                f"The fit under the priors {label!r} has not converged; its shifts are in doubt."
+            )
+            warn(doubt, FitWarning)
     return _compare(fits, maps, plans)
 
 
@@ -174,15 +178,13 @@ def _compare(fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict) -> 
 
 def _quantiles(fit: Fit) -> pd.DataFrame:
     """Quantiles, since under some priors a parameter has no finite mean or sd."""
+    reported = {
+        name: draws
+        for name, draws in parameters_of(fit).items()
+        if not name.endswith(("_tied", "_precision"))
+    }
     rows = {}
-    for name, draws in fit.idata.posterior.data_vars.items():
-        if set(draws.dims) <= _PARAMETER_DIMS and not name.endswith(
-            ("_raw", "_tied", "_precision")
-        ):
-            draws = draws.transpose(..., "chain", "draw")
-            for index in np.ndindex(draws.shape[:-2]):
-                one = draws[index]
-                label = ", ".join(str(one[dim].item()) for dim in draws.dims[:-2])
-                *ends, low, high = np.quantile(one, [0.5, 0.025, 0.975, 0.159, 0.841])
-                rows[f"{name}[{label}]" if label else name] = [*ends, (high - low) / 2]
+    for name, draws in scalars(reported).items():
+        *ends, low, high = np.quantile(draws, [0.5, 0.025, 0.975, 0.159, 0.841])
+        rows[name] = [*ends, (high - low) / 2]
     return pd.DataFrame(rows, ["median", "lower", "upper", "sd"]).T

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..data_schemas import DataError
+from ..data_schemas.options import one_of
 from ..fitting import Fit
-from ..models.options import one_of
 from .draws import select
 from .kriging import FieldDraws, Kriging
 from .nugget import NuggetAverage

@@ -13,13 +13,13 @@ import shapely
 from ..data_schemas import DataError, Grid, find_column
 from ..data_schemas.errors import listing
 from ..fitting import Fit
-from .draws import doubts
 from .guidelines import Guideline
 from .places import Places
 from .population import read_regions, residents
 from .summaries import check_level, tails
 from .surface import Apparent, Surface
 from .totals import RegionDraws, draw_regions, require_point_fit
+from .trust import doubts
 
 _SETTLED = 0.9  # a district whose likeliest class is less probable than this is in doubt
 _CAUTION = "This plan informs a decision; it does not make it."

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..data_schemas import DataError
+from ..data_schemas.errors import warn
+from ..data_schemas.options import require
+from ..fitting import FitWarning
 from ..fitting.parallel import run_tasks
 from ..fitting.progress import progress_bar
 from ..models import Model
-from ..models.options import require
-from .draws import warn
 from .folds import held_out
-from .held_out import Scoring, score_fold
+from .scoring import Scoring, score_fold
 from .summaries import check_level
 
 _LEVELS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
@@ -138,7 +139,8 @@ def validate(
     if not all(converged):
         warn(
             f"The fit did not converge in {converged.count(False)} of {len(converged)} folds, so "
-            "the scores are in doubt. Fit the model with dm.fit and read its checks."
+            "the scores are in doubt. Fit the model with dm.fit and read its checks.",
+            FitWarning,
         )
 
     scores = pd.concat(tables).sort_index()

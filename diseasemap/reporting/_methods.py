@@ -7,7 +7,7 @@ import numpy as np
 from ..data_schemas import AreaCounts
 from ..data_schemas.errors import counted
 from ..fitting import Fit
-from ._draws import posterior_of
+from ..prediction.draws import posterior_of
 
 _KERNELS = {"exponential": "exponential", "matern32": "Matérn 3/2", "matern52": "Matérn 5/2"}
 _LINKS = {"queen": "shared a border or a corner", "rook": "shared a border"}

@@ -12,8 +12,9 @@ import xarray as xr
 from ..data_schemas import AreaCounts, DataError, PointSurvey
 from ..fitting import Fit
 from ..prediction.areas import predict_areas
+from ..prediction.draws import posterior_of, scalars
 from ..prediction.summaries import Summariser
-from ._draws import posterior_of, scalars, summarise
+from ._summaries import summarise
 
 PROBABILITY_BREAKS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _EFFECTS = {

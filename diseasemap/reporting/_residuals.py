@@ -9,13 +9,14 @@ import xarray as xr
 from scipy import sparse
 
 from ..data_schemas import AreaCounts, DataError, Locations, PointSurvey
+from ..data_schemas.options import require
 from ..fitting import Fit
 from ..models import Model
-from ..models.options import require
 from ..models.priors import Flat
 from ..models.tensors import UNCOMPILED
 from ..models.variogram import default_reach_km
-from ..prediction.draws import require_fit, select
+from ..prediction.draws import select
+from ..prediction.trust import require_fit
 
 _REPLICATES = 400
 _PERMUTATIONS = 199

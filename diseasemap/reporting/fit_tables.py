@@ -8,13 +8,15 @@ import xarray as xr
 from xarray.ufuncs import exp
 
 from ..data_schemas import AreaCounts, DataError
-from ..data_schemas.errors import listing
-from ..fitting import Fit
+from ..data_schemas.errors import listing, warn
+from ..fitting import Fit, FitWarning
 from ..fitting.criteria import log_p_at_estimate
+from ..fitting.draws import SAMPLE
 from ..models.priors import PCSize
-from ..prediction.draws import doubts, warn
+from ..prediction.draws import parameters_of, posterior_of, scalars
+from ..prediction.trust import doubts
 from . import _quantities as quantities
-from ._draws import SAMPLE, parameters_of, posterior_of, scalars, summarise, summary_table
+from ._summaries import summarise, summary_table
 
 
 def tables(
@@ -77,7 +79,7 @@ def tables(
         sites = quantities.site_estimates(fit, level)
         found["sites"] = sites.to_dataframe()[[*sites.coords, *sites]].rename_axis("site")
     for doubt in doubts(fit, intervals=False):
-        warn(doubt)
+        warn(doubt, FitWarning)
     for table in found.values():
         table.attrs.update(level=level, converged=bool(fit.converged))
     return {name: table for name, table in found.items() if len(table)}

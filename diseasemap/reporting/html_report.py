@@ -18,9 +18,9 @@ import pandas as pd
 import xarray as xr
 
 from ..data_schemas import AreaCounts, DataError
+from ..data_schemas.options import require
 from ..fitting import Fit, FitWarning
 from ..fitting.progress import progress_bar
-from ..models.options import require
 from ..prediction import TreatmentPlan
 from . import _report_tables as captioned
 from . import plot

@@ -96,3 +96,24 @@ def test_an_accuracy_that_only_the_prior_identifies():
     table["y"] = np.round(500 * (0.1 + 0.9 * expit(3 * table.x)))
     model = dm.village_logit(small.survey(table), "x", field=None, specificity=dm.priors.Beta(9, 1))
     assert laplace(model).checks["accuracy"].passed
+
+
+def test_vague_priors_on_both_accuracies_allow_a_reversed_map():
+    """With symmetric priors, (1 - p, 1 - specificity, 1 - sensitivity) is as likely as its twin."""
+    vague = dm.priors.Beta(1, 1)
+    model = dm.village_logit(small.survey(), "x", field=None, sensitivity=vague, specificity=vague)
+    rng, dims = np.random.default_rng(0), ("chain", "draw")
+
+    def fit_with(reversed_draws):
+        accuracy = np.where(np.arange(400) < reversed_draws, 0.2, 0.8)[None]
+        values = {"intercept": rng.normal(size=(1, 400)), "sensitivity": accuracy}
+        posterior = xr.Dataset({name: (dims, each) for name, each in values.items()})
+        posterior["specificity"] = posterior["sensitivity"]
+        posterior["beta"] = (*dims, "covariate"), np.zeros((1, 400, 1))
+        return dm.Fit(model, xr.DataTree.from_dict({"posterior": posterior}))
+
+    assert fit_with(0).checks["accuracy"].passed
+    assert "In 10% of the draws" in fit_with(40).checks["accuracy"].message
+    with pytest.warns(dm.FitWarning) as caught:
+        dm.predict(fit_with(40))
+    assert any("reverses the map" in str(each.message) for each in caught)

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import diseasemap as dm
-from diseasemap.prediction import held_out as folds_module
+from diseasemap.prediction import scoring
 from diseasemap.prediction.folds import held_out
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit did not converge")
@@ -23,7 +23,7 @@ def pretend(monkeypatch):
             models.append(model)
             return draws_for(model)
 
-        monkeypatch.setattr(folds_module, "fit", fit)
+        monkeypatch.setattr(scoring, "fit", fit)
         return models
 
     return install

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from scipy.sparse.csgraph import shortest_path
 
 from ...data_schemas import AreaCounts, DataError, Neighbours, PointSurvey
+from ...data_schemas.options import require
 from ...models import Model
-from ...models.options import require
 from .._quantities import on_cells
 from ._draw import draw, mark_missing_points
 from ._frame import Frame, add_legend, add_outlines, add_polygons, polygon_paths

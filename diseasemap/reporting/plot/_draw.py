@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...data_schemas import DataError
-from .._draws import label_of
+from ...prediction.draws import label_of
 from ._frame import (
     NO_DATA,
     UNOBSERVED,

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...data_schemas import AreaCounts, DataError, DataWarning, as_map
+from ...data_schemas import AreaCounts, DataError, as_map
+from ...data_schemas.errors import warn
+from ...data_schemas.options import require
 from ...fitting import Fit
-from ...models.options import require
-from ...prediction.draws import warn
+from ...prediction.draws import posterior_of
 from .. import _quantities as quantities
-from .._draws import posterior_of
 from . import _checks, _data, _maps, _parameters
 
 
@@ -74,7 +74,7 @@ def figures(
         try:
             drawn[entry.name] = entry.draw()
         except DataError as error:
-            warn(f"The figure {entry.name!r} is left out. {error}", DataWarning)
+            warn(f"The figure {entry.name!r} is left out. {error}")
     return drawn
 
 

@@ -11,12 +11,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from xarray.ufuncs import exp
 
 from ...data_schemas import DataError
+from ...data_schemas.options import one_of
 from ...fitting import Fit
-from ...models.options import one_of
 from ...models.priors import Flat
 from ...models.tensors import value_of
+from ...prediction.draws import label_of, parameters_of, posterior_of, scalars
 from .. import _quantities as quantities
-from .._draws import label_of, parameters_of, posterior_of, scalars, summarise, summary_table
+from .._summaries import summarise, summary_table
 from ..export import format_cell
 from ._scales import Scale, number, ratio_ticks
 from ._style import BLUE, COLOURS, GREY, ORANGE, capitalised, many_axes, one_axes, plain, stamp

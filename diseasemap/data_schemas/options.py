@@ -1,9 +1,10 @@
-"""Checks on the arguments of factories and blocks."""
+"""Checks on the arguments of public functions."""
 
 from collections.abc import Collection
+from numbers import Integral
 from typing import Any
 
-from ..data_schemas import DataError
+from .errors import DataError
 
 
 def one_of(argument: str, value: Any, allowed: Collection[Any]) -> Any:
@@ -23,3 +24,13 @@ def one_of(argument: str, value: Any, allowed: Collection[Any]) -> Any:
 def require(argument: str, value: Any, kind: type | tuple[type, ...], remedy: str) -> None:
     if not isinstance(value, kind):
         raise DataError(f"{argument} cannot be a {type(value).__name__}. {remedy}")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) < 2**63
+    ):
+        raise DataError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)

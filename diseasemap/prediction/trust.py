@@ -1,0 +1,28 @@
+"""Whether a fit can be used, and when its results should not be trusted."""
+
+from ..data_schemas.options import require
+from ..fitting import Fit
+from ..fitting.advice import reversed_test
+
+_OVERCONFIDENT = ("knots", "overdispersion")  # the checks whose failure makes intervals too narrow
+
+
+def require_fit(fit: Fit, action: str) -> None:
+    require("fit", fit, Fit, "Pass the result of dm.fit(model).")
+    fit.model._require_unedited(action)
+
+
+def doubts(fit: Fit, *, intervals: bool) -> list[str]:
+    """Why not to trust this fit; with ``intervals``, also why its intervals are too narrow."""
+    found = [] if fit.converged else ["The fit has not converged; fit.checks says what to do."]
+    if reversal := reversed_test(fit.model, fit._posterior):
+        found.append(reversal)
+    if intervals:
+        failed = [check for check in fit.checks if not check.passed]
+        found += [
+            f"The {check.name} check failed, so intervals are likely too narrow. "
+            f"{check.message} {check.remedy}"
+            for check in failed
+            if check.name in _OVERCONFIDENT
+        ]
+    return found

@@ -1,0 +1,29 @@
+"""Summaries of labelled draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..fitting.draws import SAMPLE
+from ..prediction.summaries import Summariser
+
+
+def summarise(draws: xr.DataArray, level: float = 0.95) -> xr.Dataset:
+    """The mean, median, sd and equal-tailed interval of each element."""
+    over = [dim for dim in SAMPLE if dim in draws.dims]
+    cells = draws.isel(dict.fromkeys(over, 0), drop=True)
+    summariser = Summariser.of(None, level)
+    count = int(np.prod([draws.sizes[dim] for dim in over]))
+    values = summariser(draws.transpose(..., *over).to_numpy().reshape(cells.size, count) * 1.0)
+    dims = cells.dims
+    summary = summariser.dataset(values.reshape(len(values), *cells.shape), dims, cells.coords)
+    return summary.drop_dims("threshold")
+
+
+def summary_table(draws: Mapping[str, xr.DataArray], index: str, level: float) -> pd.DataFrame:
+    """One row of summaries for each named scalar."""
+    rows = {name: summarise(each, level).to_dataarray().to_pandas() for name, each in draws.items()}
+    columns = ["mean", "median", "sd", "lower", "upper"]
+    return pd.DataFrame(rows, index=columns).T.rename_axis(index)
