@@ -11,7 +11,7 @@ from pymc.logprob.transforms import Transform
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from .tensors import Tensor
+from .tensors import Tensor, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Markov:
         square = 0
         for j, t in enumerate(self._triangles):
             both_halves = np.where(t.row == t.col, 1, 2) * t.data
-            square += parameters[j] * pt.sum(both_halves * value[t.row] * value[t.col])
+            square += parameters[j] * pt.sum(both_halves * take(value, t.row) * take(value, t.col))
         return (parameters[-1] - square) / 2
 
     def pinned(self, parameters: np.ndarray) -> SuperLU:

@@ -24,6 +24,11 @@ def value_of(tensor: Tensor) -> np.ndarray:
         return np.asarray(-np.inf)
 
 
+def take(tensor: Tensor, positions: np.ndarray) -> Tensor:
+    """``tensor[positions]``. PyTensor would inspect a NumPy index element by element."""
+    return tensor[pytensor.tensor.constant(positions)]
+
+
 def compiled(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., tuple]:
     """A Numba function, cached on disk. It holds no state and does not check its arguments."""
     function = compile_with_pymc_rewrites(

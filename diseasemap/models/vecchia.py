@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from ..data_schemas import Locations
 from .kernels import JITTER, Kernel
-from .tensors import Tensor
+from .tensors import Tensor, take
 
 
 def conditioning_sets(points: np.ndarray, neighbours: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,8 +60,8 @@ class VecchiaProcess:
 
     def variable(self, name: str, dim: str) -> Tensor:
         def logp(value: Tensor, _: Tensor, decay: Tensor) -> Tensor:
-            roots = pt.linalg.cholesky(self._table(decay, pt)[self.lookup])
-            white = pt.linalg.solve_triangular(roots, value[self.sets], lower=True, b_ndim=1)
+            roots = pt.linalg.cholesky(take(self._table(decay, pt), self.lookup))
+            white = pt.linalg.solve_triangular(roots, take(value, self.sets), lower=True, b_ndim=1)
             return pt.sum(pm.logp(pm.Normal.dist(), white[:, -1]) - pt.log(roots[:, -1, -1]))
 
         def random(mean: np.ndarray, decay: Any, rng: np.random.Generator, size: Any) -> Any:
