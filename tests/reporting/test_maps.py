@@ -45,6 +45,14 @@ def test_each_pixel_is_drawn_where_it_lies(flip):
     assert "No data" in texts(ax)
 
 
+@pytest.mark.parametrize(("east", "grey"), [(1.5, False), (2.5, True), (-3, True)])
+def test_the_legend_names_grey_only_if_the_borders_hold_some(east, grey):
+    coords = {"y": [1.0, 0.0], "x": [0.0, 1.0, 2.0]}
+    raster = xr.DataArray([[1, 2, np.nan], [3, 4, np.nan]], coords)
+    borders = gpd.GeoSeries([shapely.box(-0.5, -0.5, east, 1.5)], crs=4326)
+    assert ("No data" in texts(dm.plot.map(raster, boundaries=borders))) == grey
+
+
 def test_areas_keep_their_values_when_reordered(varying_fit):
     prediction = dm.predict(varying_fit).sel(time=2011)
     ax = dm.plot.map(prediction.sortby("mean"))

@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pyproj
+import shapely
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -157,11 +158,22 @@ def _pixels(
     blank: dict[str, Any] = {"facecolor": NO_DATA["facecolor"], "edgecolor": "none"}
     if outlines is not None and outlines.geom_type.str.endswith("Polygon").all():
         add_polygons(ax, polygon_paths(outlines), zorder=0, **blank)
-    elif image.count() < image.size:
+        shows = _leaves_uncovered(outlines, x, y, np.ma.getmaskarray(image))
+    elif shows := image.count() < image.size:
         ax.fill_between(x[[0, -1]], y[0], y[-1], zorder=0, **blank)
-    else:
-        return {}
-    return {"missing": Patch(label="No data", **blank)}
+    return {"missing": Patch(label="No data", **blank)} if shows else {}
+
+
+def _leaves_uncovered(
+    outlines: gpd.GeoSeries, x: np.ndarray, y: np.ndarray, blank: np.ndarray
+) -> bool:
+    """Whether the borders hold a blank pixel's centre, or reach beyond the grid's edges."""
+    extent = shapely.box(x[0], y[0], x[-1], y[-1]).buffer(abs(x[1] - x[0]) / 2, join_style="mitre")
+    if not extent.covers(shapely.box(*outlines.total_bounds)):
+        return True
+    rows, columns = np.nonzero(blank)
+    centres = shapely.points((x[columns] + x[columns + 1]) / 2, (y[rows] + y[rows + 1]) / 2)
+    return bool(shapely.STRtree(centres).query(outlines.to_numpy(), "intersects").size)
 
 
 def _points(ax: Axes, points: gpd.GeoSeries, values: np.ndarray, colours: Any) -> dict:
