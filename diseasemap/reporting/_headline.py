@@ -101,11 +101,11 @@ def _draw(
 def _name(ax: Axes, frame: Frame, shapes: gpd.GeoSeries) -> None:
     """Number them on the map and name them above it, where the names of neighbours cannot meet."""
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    points = shapely.point_on_surface(frame.place(shapes).to_numpy())
-    xy, ranks = shapely.get_coordinates(points, return_index=True)
+    placed = frame.place(shapes).to_numpy()
+    xy, ranks = shapely.get_coordinates(shapely.point_on_surface(placed), return_index=True)
     # Numbers on small or close areas would hide them, and each other.
     width = frame.bounds[2] - frame.bounds[0]
-    small = np.sqrt(shapely.area(frame.place(shapes).to_numpy()).min()) < _ROOM * width
+    small = np.sqrt(shapely.area(placed).min()) < _ROOM * width
     line = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
     for point, rank in zip(xy, ranks, strict=True):
         above = np.sum(xy[:, 1] > point[1])  # so that the lines do not cross

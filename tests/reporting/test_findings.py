@@ -145,6 +145,14 @@ def test_the_total_of_regions_is_that_of_their_union(point_fit, regions, totals,
     assert "regions" not in str(said(point_fit, totals=totals.iloc[:3]))
 
 
+def test_only_a_map_with_a_field_is_least_sure_far_from_the_sites(point_fit, prediction):
+    level = quick(dm.compose(point_fit.model.data, family="beta_binomial"))
+    for fit, has_field in [(point_fit, True), (level, False)]:
+        trust = str(said(fit, prediction=prediction)["How far to trust it"])
+        assert "For a typical place on the map" in trust
+        assert ("least sure far from" in trust) == has_field
+
+
 def test_a_fit_that_failed_gives_only_what_was_recorded(failed_fit):
     found = said(failed_fit)
     assert list(found) == ["What was recorded", "How far to trust it"]

@@ -13,6 +13,7 @@ from ...prediction.summaries import tails
 from ...prediction.trust import doubts
 from .._words import reworded
 from .covariates import covariates_of
+from .places import varies_by_place
 from .subject import Subject
 from .voice import LEVEL, Voice, joined
 
@@ -74,7 +75,8 @@ def reasons(
         lines.append(
             "Laplace's approximation is quick, not exact. For a final answer, use sampling."
         )
-    lines += filter(None, [_precision(subjects, voice), _on_grid(prediction, voice), _gaps(fit)])
+    on_grid = _on_grid(subjects[0], prediction, voice)
+    lines += filter(None, [_precision(subjects, voice), on_grid, _gaps(fit)])
     if voice.sure:
         lines.append(
             "Brackets hold 95% intervals, unless stated. They allow for chance, not for missed "
@@ -101,14 +103,14 @@ def _precision(subjects: list[Subject], voice: Voice) -> str:
     )
 
 
-def _on_grid(prediction: xr.Dataset | None, voice: Voice) -> str:
+def _on_grid(subject: Subject, prediction: xr.Dataset | None, voice: Voice) -> str:
     if prediction is None or not voice.sure or set(prediction["mean"].dims) != {"y", "x"}:
         return ""
     lower, upper = ((prediction[end] / prediction["mean"]).median() for end in ("lower", "upper"))
     return (
         f"For a typical place on the map it may be from {lower:.2f} to {upper:.2f} times the "
-        "estimate. The map is least sure far from the surveyed sites."
-    )
+        "estimate."
+    ) + " The map is least sure far from the surveyed sites." * varies_by_place(subject)
 
 
 def _gaps(fit: Fit) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from ...data_schemas import DataError
@@ -143,8 +142,6 @@ def heatmap(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax = one_axes(ax, (8, 1.8 + 0.125 * len(risk) if named else 6))
     scale = Scale.of_model(fit.model, risk)
     colours = scale.colours(risk)
-    if scale.kind == "amount" and risk.max() > 20 * risk.min() > 0:
-        colours.set_norm(LogNorm(risk.min(), risk.max()))
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
     ax.imshow(risk[order], aspect="auto", interpolation="nearest", **style)
     scale.add_bar(colours, risk, np.array([ax]))
