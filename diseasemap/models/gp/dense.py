@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from scipy.linalg import lapack
 
 from ..tensors import Tensor
+from ..tiles import tiles
 from .kernels import JITTER, Kernel
 
 
@@ -81,6 +82,8 @@ class DenseProcess:
         upper = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T
         projection = None
         if self.to_sites is not None:
-            inverse = upper + np.triu(upper, 1).T
-            projection = self.kernel.correlation(decay * self.to_sites) @ inverse
+            inverse, projection = upper + np.triu(upper, 1).T, np.empty(self.to_sites.shape)
+            for rows in tiles(len(projection)):
+                across = self.kernel.correlation(decay * self.to_sites[rows])
+                np.matmul(across, inverse, out=projection[rows])
         return upper.take(positions), log_det, projection

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..elementary import exp_of_minus
+
 JITTER = 1e-9
 """Added to the diagonal of a correlation matrix, so that it can always be factorised."""
 
@@ -24,17 +26,18 @@ class Kernel:
 
 
 def exponential(u: Any) -> Any:
-    return np.exp(-u)
+    quick = isinstance(u, np.ndarray) and u.dtype == float and u.flags.c_contiguous and u.ndim
+    return exp_of_minus(u) if quick else np.exp(-u)
 
 
 def matern32(u: Any) -> Any:
     v = np.sqrt(3) * u
-    return (1 + v) * np.exp(-v)
+    return (1 + v) * exponential(v)
 
 
 def matern52(u: Any) -> Any:
     v = np.sqrt(5) * u
-    return (1 + v + v**2 / 3) * np.exp(-v)
+    return (1 + v + v**2 / 3) * exponential(v)
 
 
 KERNELS = {

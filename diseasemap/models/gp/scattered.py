@@ -4,6 +4,7 @@ Only the *cells*, the pairs of a site and a level that have rows, carry a value.
 500 new sites cost 5,000 values and not 50,000. The other pairs are drawn when a map needs them.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,16 @@ class ScatteredProcess(VecchiaProcess):
         by_level = among[self._level_pairs] if xp is np else take(among, self._level_pairs)
         return super()._covariances(parameters[0], xp) * by_level
 
+    @cached_property
+    def _every_pair(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their levels and sites, with the cells first; and each other pair's neighbours."""
+        sites = len(self.field.support)
+        known = self.cells @ [sites, 1]
+        rest = np.setdiff1d(np.arange(len(self.layers) * sites), known)
+        order = np.concatenate([known, np.random.default_rng(0).permutation(rest)])
+        level, site = np.divmod(order, sites)
+        return level, site, earlier_neighbours(self._points(level, site), _NEIGHBOURS)[len(known) :]
+
     def completed(
         self,
         values: np.ndarray,
@@ -66,21 +77,17 @@ class ScatteredProcess(VecchiaProcess):
         ``among`` is the levels' covariance in each draw, or one for all.
         """
         geometry, sites = Geometry.of(self.field), len(self.field.support)
-        known = self.cells @ [sites, 1]
-        rest = np.setdiff1d(np.arange(len(self.layers) * sites), known)
-        order = np.concatenate([known, np.random.default_rng(0).permutation(rest)])
-        level, site = np.divmod(order, sites)
-        earlier = earlier_neighbours(self._points(level, site), _NEIGHBOURS)[len(known) :]
+        (level, site, earlier), known = self._every_pair, len(self.cells)
         places, (i, j) = geometry.support[site], np.tril_indices(_NEIGHBOURS + 1)
 
         among = np.broadcast_to(among, (len(decay), *among.shape[1:]))
         groups = _similar(decay, among)
         means = [(np.exp(np.log(decay[each]).mean()), among[each].mean(axis=0)) for each in groups]
-        fields = [rng.standard_normal((len(order), len(each)), np.float32) for each in groups]
+        fields = [rng.standard_normal((len(site), len(each)), np.float32) for each in groups]
         for field, group in zip(fields, groups, strict=True):
-            field[: len(known)] = values[group].T / sd[group]
-        for tile in tiles(len(rest)):
-            own = np.arange(tile.start, tile.stop) + len(known)
+            field[:known] = values[group].T / sd[group]
+        for tile in tiles(len(earlier)):
+            own = np.arange(tile.start, tile.stop) + known
             km = geometry.among(places[own], places, earlier[tile])
             levels = level[np.vstack([earlier[tile].T, own])]
             pairs = levels[i] * len(self.layers) + levels[j]
@@ -107,7 +114,6 @@ def _similar(decay: np.ndarray, among: np.ndarray) -> list[np.ndarray]:
     """Groups of draws with about the same decay, innovations and first correlations."""
     innovations = np.linalg.inv(among).diagonal(0, 1, 2).mean(axis=1)
     keys = np.column_stack([np.log(decay), np.log(innovations), among[:, 0, :2] / 2])
-    labels = np.unique(np.round((keys - np.median(keys, 0)) / _STEP), axis=0, return_inverse=True)[
-        1
-    ]
+    steps = np.round((keys - np.median(keys, 0)) / _STEP)
+    _, labels = np.unique(steps, axis=0, return_inverse=True)
     return [np.flatnonzero(labels == each) for each in range(labels.max() + 1)]
