@@ -2,7 +2,7 @@
 
     python -m benchmarks.modes [CASE ...]
 
-A mode counts as lost if it has 0.5% of the mass in some run, and under a tenth of that in another.
+A mode counts as lost if it has 0.1% of the mass in some run, and under a tenth of that in another.
 """
 
 import sys
@@ -36,7 +36,7 @@ def main(names):
     lost = 0
     for case in names or cases.CASES:
         table = masses(case)
-        low, high = (each[table.max(0) >= 0.005] for each in (table.min(0), table.max(0)))
+        low, high = (each[table.max(0) >= 0.001] for each in (table.min(0), table.max(0)))
         lost += np.sum(low < high / 10)
         print(case, *(f"{a:.1%}-{b:.1%}" for a, b in zip(low, high, strict=True)), flush=True)
     print(f"Modes lost: {lost}")

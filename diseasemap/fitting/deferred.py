@@ -35,14 +35,10 @@ class _Derived(BackendArray):
         step = max(_BLOCK // int(np.prod(self.shape[2:])), 1)
         for k, chain in enumerate(chains):
             for at in range(0, len(draws), step):
-                values = self._rule(self._posterior.isel(chain=[chain], draw=draws[at : at + step]))
-                for axis, (part, places) in enumerate(zip(key[2:], within, strict=True), 2):
-                    whole = isinstance(part, slice) and part.indices(n := self.shape[axis]) == (
-                        0,
-                        n,
-                        1,
-                    )
-                    values = values if whole else values.take(places, axis)
+                some = {"chain": slice(chain, chain + 1), "draw": _as_view(draws[at : at + step])}
+                values = self._rule(self._posterior.isel(some))
+                for axis, places in enumerate(within, 2):
+                    values = values[*[slice(None)] * axis, _as_view(places)]
                 result[k, at : at + step] = values[0]
         return result.reshape([len(each) for each in chosen if each.ndim])
 
@@ -52,3 +48,9 @@ class _Derived(BackendArray):
     def __reduce__(self) -> tuple:
         """The rule holds a model's graph, so a pickle takes the values."""
         return indexing.NumpyIndexingAdapter, (self._select((slice(None),) * len(self.shape)),)
+
+
+def _as_view(places: np.ndarray) -> slice | np.ndarray:
+    """A slice if that can stand for them, since it copies nothing."""
+    in_a_run = len(places) and (np.diff(places) == 1).all()
+    return slice(places[0], places[-1] + 1) if in_a_run else places

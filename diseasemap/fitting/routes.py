@@ -19,6 +19,7 @@ from .diagnostics.failures import failure_of
 from .engine.approximation.anchors import corrected
 from .engine.approximation.exploration import Start, explore, explore_from
 from .engine.approximation.modes import NoStartError
+from .engine.approximation.tails import with_closer_tails
 from .engine.system import System
 from .parallel import Workers
 from .progress import Bar
@@ -146,6 +147,8 @@ def fit_from(
                 warm = explore_from(start, system, workers, rng) if start else None
                 found = warm or explore(system, workers, rng, bar)
                 start = found.start
+                if method == "laplace":  # whose draws rest on the points alone
+                    found = with_closer_tails(found, workers, rng)
                 found, anchored = corrected(found, workers, np.random.default_rng([seed, 2]))
                 if method == "laplace":
                     result = laplace.approximate(

@@ -82,6 +82,10 @@ def test_that_test_fails_when_the_acceptance_ratio_is_wrong(monkeypatch):
         def logpdf(self, points):
             return np.zeros(len(points))
 
+        def draw(self, rng, tries):
+            points, log_densities = self.proposal.draw(rng, tries)
+            return points, 0 * log_densities
+
     jumper = chain.Jumper
     monkeypatch.setattr(chain, "Jumper", lambda w, q, c: jumper(w, WithoutHastings(q), c))
     sd = quick(draws=600).idata.posterior["unstructured_sd"].values

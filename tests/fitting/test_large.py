@@ -164,12 +164,19 @@ def test_a_first_order_walk_has_the_basis_that_saved_fits_were_made_with():
     np.testing.assert_allclose(random_walk(40).basis, expected, atol=1e-10)
 
 
-def test_a_factor_far_too_large_is_refused_before_it_is_ordered(monkeypatch):
+def test_a_graph_with_long_links_is_no_mesh_and_so_keeps_its_minimum_degree():
+    ring = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(20_000, 20_000))
+    far = sparse.random_array(ring.shape, density=2e-4, rng=0)
+    assert orders.is_mesh(ring.tocsr())
+    assert not orders.is_mesh((ring + far + far.T).tocsr())
+
+
+def test_a_mesh_far_too_large_is_refused_without_the_slow_ordering(monkeypatch):
     line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(16, 16))
     cube = sparse.kronsum(sparse.kronsum(line, line), line).tocsr()
     entries = symbolic.analyse(16**3, *cube.nonzero())[1].panel_start[-1]
-    assert entries / 5 < orders.in_first_cuts(cube) < entries
-    monkeypatch.setattr(symbolic, "_SLOW_TO_ORDER", 1000)
+    monkeypatch.setattr(symbolic, "SLOW_TO_ORDER", 1000)
+    monkeypatch.setattr(symbolic, "spare_bytes", lambda: 4 * entries)
     monkeypatch.setattr(symbolic, "minimum_degree", None)
     monkeypatch.setattr(memory, "spare_bytes", lambda: 4 * entries)
     with pytest.raises(dm.DataError, match="not enough memory"):

@@ -85,10 +85,10 @@ def _diagnose(
         folded = np.abs(x - (x[order[size // 2 - 1]] + x[order[size // 2]]) / 2)
         outwards, low, high = np.empty_like(order), size // 2 - 1, size // 2
         for i in range(size):
-            if high == size or (low >= 0 and folded[order[low]] <= folded[order[high]]):
-                outwards[i], low = order[low], low - 1
-            else:
-                outwards[i], high = order[high], high + 1
+            below, above = order[max(low, 0)], order[min(high, size - 1)]
+            down = (high == size) | ((low >= 0) & (folded[below] <= folded[above]))
+            # Arithmetic, since the processor could not foresee a branch.
+            outwards[i], low, high = above + down * (below - above), low - down, high + 1 - down
         bulk = _normalise(x, order, scores).reshape(chains, -1)
         tails = _normalise(folded, outwards, scores).reshape(chains, -1)
         result[k, 0], result[k, 1] = max(_rhat(bulk), _rhat(tails)), _ess(bulk)
@@ -114,9 +114,13 @@ def _normalise(x: np.ndarray, order: np.ndarray, scores: np.ndarray) -> np.ndarr
 def _centre(x: np.ndarray) -> float:
     """Centres each chain in place, and returns the variance of their means."""
     means = np.empty(len(x))
-    for c in range(len(x)):
-        means[c] = x[c].mean()
-        x[c] -= means[c]
+    for c, chain in enumerate(x):
+        total = 0.0
+        for i in range(len(chain)):
+            total += chain[i]
+        means[c] = mean = total / len(chain)
+        for i in range(len(chain)):
+            chain[i] -= mean
     return means.var() * len(x) / (len(x) - 1)
 
 

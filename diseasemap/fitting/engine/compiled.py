@@ -38,6 +38,12 @@ class _Cache(FunctionCache):
     def _index_key(self, *arguments: Any) -> tuple:
         return *super()._index_key(*arguments), _stamps(self._py_func.__module__)
 
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except (AttributeError, ImportError):  # it names a class that an update has moved
+            return self.flush()
+
 
 @cache
 def _stamps(module: str) -> frozenset:

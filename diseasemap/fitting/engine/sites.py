@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
+from ...models.elementary import exp, log
 from .compiled import kernel
-from .graphs import Prepared
+from .density import Prepared
 
 _LEAST_WEIGHT = 1e-6
 _EITHER_SIDE = np.array([[-1.0], [1.0]])
-_NODES, _MASSES = hermegauss(7)
+_NODES, _MASSES = (each[:, None] for each in hermegauss(7))
 _LOG_SHARES = np.log(_MASSES / _MASSES.sum()) + _NODES**2 / 2
 _MOST_STEPS = 4
 
@@ -91,14 +92,15 @@ def _matched(cavities: Quadratics, sd: np.ndarray, density: Prepared, concave: b
     centre, widest = cavities.centre, 2 * np.maximum(sd, 0.5)
     for _ in range(_MOST_STEPS):  # of Newton's method, to place the nodes of the quadrature
         logp, slope, curvature, third = secant(density, centre, sd)
-        sd = np.minimum((np.maximum(curvature, _LEAST_WEIGHT) + cavities.weight) ** -0.5, widest)
+        sd = np.minimum(1 / np.sqrt(np.maximum(curvature, _LEAST_WEIGHT) + cavities.weight), widest)
         move = (slope + cavities.slope_at(centre)) * sd
         centre = centre + np.clip(move * sd, -1, 1)
         if not np.abs(move).max() > 1.5:
             break
-    eta = centre + sd * _NODES[:, None]
-    log_mass, shift, ratio = _quadrature(eta, density(eta)[0], cavities)
-    mean = centre + sd * shift
+    nodes = _NODES.repeat(len(sd), axis=1)
+    eta = centre + sd * nodes
+    log_mass, shift, ratio, _ = moments(density(eta)[0] + _LOG_SHARES, eta, nodes, cavities)
+    mean, ratio = centre + sd * shift, np.clip(ratio, 0.25, 4)
     slope = -cavities.slope_at(mean)
     weight = np.maximum(1 / (ratio * sd**2) - cavities.weight, _least(logp, slope, concave))
     level = log_mass + np.log(sd * np.sqrt(weight + cavities.weight)) - cavities(mean)
@@ -106,19 +108,35 @@ def _matched(cavities: Quadratics, sd: np.ndarray, density: Prepared, concave: b
 
 
 @kernel
-def _quadrature(eta: np.ndarray, logp: np.ndarray, cavities: Quadratics) -> np.ndarray:
-    """By row, the log mass of the likelihood times the cavity, and the nodes' mean and variance."""
+def moments(
+    log_masses: np.ndarray, eta: np.ndarray, nodes: np.ndarray, cavities: Quadratics
+) -> tuple:
+    """For each row, the log of the total mass, and the nodes' mean, variance and third cumulant.
+
+    The arrays are node by row. The cavities are added to ``log_masses``, in place.
+    """
     centre, level, slope, weight, _ = cavities
-    result, each = np.empty((3, len(centre))), np.empty(len(eta))
-    for i in range(len(centre)):
-        top, total, first, second = -np.inf, 0.0, 0.0, 0.0
-        for k in range(len(eta)):
+    count, size = nodes.shape
+    top, total, mean = np.full(size, -np.inf), np.zeros(size), np.zeros(size)
+    second, third = np.zeros(size), np.zeros(size)
+    for k in range(count):
+        for i in range(size):
             d = eta[k, i] - centre[i]
-            each[k] = logp[k, i] + level[i] + d * (slope[i] - weight[i] * d / 2) + _LOG_SHARES[k]
-            top = max(top, each[k])
-        for k, node in enumerate(_NODES):
-            mass = np.exp(each[k] - top)
-            total, first, second = total + mass, first + mass * node, second + mass * node * node
-        result[0, i], result[1, i] = top + np.log(total), first / total
-        result[2, i] = min(max(second / total - (first / total) ** 2, 0.25), 4.0)
-    return result
+            whole = log_masses[k, i] + level[i] + d * (slope[i] - weight[i] * d / 2)
+            log_masses[k, i] = -np.inf if np.isnan(whole) else whole
+    for k in range(count):
+        for i in range(size):
+            top[i] = log_masses[k, i] if log_masses[k, i] > top[i] else top[i]
+    for k in range(count):
+        for i in range(size):
+            mass, node = exp(log_masses[k, i] - top[i]), nodes[k, i]
+            total[i] += mass
+            mean[i] += mass * node
+            second[i] += mass * node * node
+            third[i] += mass * node * node * node
+    for i in range(size):
+        mean[i] = m = mean[i] / total[i]
+        second[i] = second[i] / total[i] - m * m
+        third[i] = third[i] / total[i] - m * (3 * second[i] + m * m)
+        top[i] += log(total[i])
+    return top, mean, second, third

@@ -14,7 +14,8 @@ from ...models import Model, composition_of
 from ...models.building.effects import Part
 from ...models.gmrf.forms import Form, sampled_form
 from .compiled import kernel, unsigned
-from .graphs import Hyperparameters, RowDensity, shape_of, slices
+from .density import RowDensity
+from .graphs import Hyperparameters, shape_of, slices
 from .interpreter import interpreted
 from .linalg.design import Entries, Projected, add_at
 from .linalg.root import Layout
@@ -40,10 +41,7 @@ class Varying:
     def __init__(self, prior: Any, positions: np.ndarray, pattern: np.ndarray) -> None:
         self.positions, self.pattern = positions, pattern
         # The search often changes only the sites or the other terms' parameters.
-        self._remembered = lru_cache(2)(lambda key: prior.precision(np.array(key)))
-
-    def precision(self, parameters: np.ndarray) -> tuple[np.ndarray, float, np.ndarray | None]:
-        return self._remembered(tuple(parameters.tolist()))
+        self.precision = lru_cache(2)(lambda *parameters: prior.precision(np.array(parameters)))
 
 
 class System:
@@ -130,7 +128,7 @@ class System:
         values, total, projection = self.layout.new_values(), self._log_det, self._projection
         add_at(values, *self._fixed)
         for prior, given in zip(self.varying, parameters, strict=True):
-            entries, log_det, dense = prior.precision(given)
+            entries, log_det, dense = prior.precision(*given.tolist())
             add_at(values, prior.positions, entries)
             total, projection = total + log_det, projection if dense is None else dense
         return values, total, projection

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import inlined, kernel, unsigned
-from .graphs import Prepared, row_density
+from .density import Prepared, row_density
 from .linalg.root import Map, apply, transposed
 
 _RADIUS, _MOST_BEND = 3.0, 0.7

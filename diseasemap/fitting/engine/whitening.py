@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from .compiled import kernel
-from .graphs import Prepared
+from .density import Prepared
 from .linalg.root import Root
 from .sites import Quadratics, Sites, secant
 from .system import Setting, System

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from diseasemap.fitting.engine.compiled import address_of
-from diseasemap.fitting.engine.graphs import Prepared
+from diseasemap.fitting.engine.density import Prepared
 
 HEAD = "from diseasemap.fitting.engine.compiled import kernel\n"
 
@@ -22,6 +22,20 @@ def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path):
         (tmp_path / "inner.py").write_text(HEAD + f"@kernel\ndef f(): return {value}")
         command = [sys.executable, "-c", "import outer; print(outer.g())"]
         assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == value
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_outlives_the_class_of_its_argument(tmp_path):
+    (tmp_path / "first.py").write_text(HEAD + "@kernel\ndef f(pair): return pair[0]")
+    for name in ["Old", "Newer"]:
+        pair = f"import typing\nclass {name}(typing.NamedTuple): a: int; b: float"
+        (tmp_path / "pairs.py").write_text(pair)
+        command = [
+            sys.executable,
+            "-c",
+            f"import first, pairs; print(first.f(pairs.{name}(7, 1)))",
+        ]
+        assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == "7"
 
 
 def test_an_error_in_a_compiled_likelihood_reaches_the_caller():

@@ -17,7 +17,7 @@ from diseasemap.fitting.engine.approximation.mixture import Mixture
 from diseasemap.fitting.engine.approximation.propagation import first_guess, refine
 from diseasemap.fitting.engine.approximation.proposal import Proposal, Warp
 from diseasemap.fitting.engine.compiled import address_of
-from diseasemap.fitting.engine.graphs import Prepared
+from diseasemap.fitting.engine.density import Prepared
 from diseasemap.fitting.engine.interpreter import interpreted
 from diseasemap.fitting.engine.linalg.design import Entries
 from diseasemap.fitting.engine.linalg.root import Layout, Root

@@ -39,11 +39,12 @@ class Anchor(NamedTuple):
 
 
 class Anchored(NamedTuple):
-    """The explored points, each with its anchor and its corrected weight."""
+    """The explored points, each with its anchor and the correction to its log density."""
 
     anchors: list[Anchor]
     nearest: np.ndarray
-    weights: np.ndarray
+    corrections: np.ndarray
+    weights: np.ndarray  # corrected
     reweighting: float  # the sd of what the latest anchors changed in the log density
 
 
@@ -62,7 +63,8 @@ def corrected(
                 break
         proposal = exploration.proposal.fitted(more.points, anchored.weights).widened(0.05)
         exploration = replace(more, proposal=proposal)
-    return replace(exploration, weights=anchored.weights), anchored
+    log_density = exploration.log_density + anchored.corrections
+    return replace(exploration, weights=anchored.weights, log_density=log_density), anchored
 
 
 def _anchor(exploration: Exploration, workers: Workers, earlier: list[Anchor]) -> Anchored:
@@ -87,10 +89,11 @@ def _anchor(exploration: Exploration, workers: Workers, earlier: list[Anchor]) -
     anchors = [*earlier, *workers.map(_fit, [(exploration.sites, theta) for theta in thetas])]
     nearest = np.square(scores[:, None] - places_of(anchors)).sum(axis=2).argmin(axis=1)
     if not scores.size or np.isnan(latest := corrections(anchors)).any():
-        return Anchored(anchors, nearest, exploration.weights, np.inf if scores.size else 0.0)
+        unsettled = np.inf if scores.size else 0.0
+        return Anchored(anchors, nearest, np.zeros(len(scores)), exploration.weights, unsettled)
     weights, change = softmax(np.log(exploration.weights) + latest), latest - before
     spread = np.sqrt(weights @ (change - weights @ change) ** 2)
-    return Anchored(anchors, nearest, weights, float(spread))
+    return Anchored(anchors, nearest, latest, weights, float(spread))
 
 
 def _spread_out(

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from ...parallel import Workers
 from ..sites import Sites
 from ..system import System
-from ..whitening import Whitening
+from .marginal import log_marginals
 from .mixture import Mixture
 from .modes import NoStartError, find_modes
 from .propagation import first_guess, refine
@@ -21,7 +21,6 @@ _HOT, _COOL = 0.3, 0.9
 _EXTRA_ROUNDS = 6
 _EVEN = 0.3  # the share of their worth that weighted points keep, if the posterior is easy
 _LEAST_POINTS = 130
-_TASKS = 8
 _HANDED_ON = 12  # components
 
 
@@ -42,6 +41,8 @@ class Exploration:
     proposal: Proposal
     points: np.ndarray
     weights: np.ndarray
+    log_density: np.ndarray  # at the points
+    log_mass: float  # which that density integrates to
 
     @property
     def effective_size(self) -> float:
@@ -69,11 +70,11 @@ def explore(
 ) -> Exploration:
     say("Searching for modes")
     sites, modes, alone = find_modes(system, workers)
-    sites, d = _cheapest(system, sites, modes), system.hyper.size
+    sites, d = _cheapest(workers, sites, modes), system.hyper.size
     mixture = Mixture(softmax(np.log(modes.weights) / 3), modes.means, modes.scales / (2 * _HOT))
     proposal = Proposal(Warp.identity(d), mixture)
     if not d:
-        return Exploration(sites, modes, proposal, np.empty((1, 0)), np.ones(1))
+        return Exploration(sites, modes, proposal, np.empty((1, 0)), np.ones(1), np.zeros(1), 0.0)
 
     say("Mapping the hyperparameters")
     batch, rounds = (128, 3) if d <= 3 else (256 if d <= 5 else 512, min(d + 1, 10))
@@ -91,7 +92,7 @@ def explore(
             sample.extend(batch, _COOL)
             if sample.worth >= enough:
                 break
-    return Exploration(sites, modes, sample.proposal.widened(0.05), sample.points, sample.weights())
+    return sample.result(modes)
 
 
 def explore_from(
@@ -102,15 +103,14 @@ def explore_from(
     if not d or start.modes.means.shape[1] != d:
         return None
     sites = refine(system, first_guess(system), start.modes.means[0])
-    sites = _cheapest(system, sites, start.modes)
+    sites = _cheapest(workers, sites, start.modes)
     sample = _Sample(sites, workers, rng, start.proposal)
     for _ in range(1 + _EXTRA_ROUNDS):
         sample.extend(256, _COOL)
         if not sample.worth > _LEAST_POINTS / 10:
             break
         if sample.worth >= _LEAST_POINTS:
-            proposal = sample.proposal.widened(0.05)
-            return Exploration(sites, start.modes, proposal, sample.points, sample.weights())
+            return sample.result(start.modes)
     return None
 
 
@@ -125,18 +125,17 @@ def explore_again(
     worths = effective_size(weights), len(sample.points) / 2
     pooled = np.concatenate([worths[0] * first.weights, worths[1] * sample.weights()]) / sum(worths)
     points = np.vstack([first.points, sample.points])
-    return replace(first, proposal=proposal, points=points, weights=pooled)
+    values = np.concatenate([first.log_density, sample.values])
+    return replace(first, proposal=proposal, points=points, weights=pooled, log_density=values)
 
 
-def _cheapest(system: System, sites: Sites, modes: Mixture) -> Sites:
+def _cheapest(workers: Workers, sites: Sites, modes: Mixture) -> Sites:
     """Without their cavities, if those change little at any mode or far out from the highest."""
     if sites.cavities is None:
         return sites
     reach = 2.5 * modes.scales[0] / np.sqrt(modes.scales[0].diagonal())[:, None]
     points = np.vstack([modes.means, modes.means[0] + reach, modes.means[0] - reach])
-    changes = _log_marginals(system, (sites, points)) - _log_marginals(
-        system, (sites.plain, points)
-    )
+    changes = log_marginals(workers, sites, points) - log_marginals(workers, sites.plain, points)
     return sites.plain if np.ptp(changes) < 0.25 else sites
 
 
@@ -148,7 +147,7 @@ class _Sample:
     ) -> None:
         self._sites, self._workers, self._rng, self.proposal = sites, workers, rng, proposal
         self.points = np.empty((0, len(proposal.warp.knots)))
-        self._values, self._log_proposal = np.empty(0), np.empty(0)
+        self.values, self._log_proposal = np.empty(0), np.empty(0)
         self._used: list[tuple[Proposal, float]] = []
 
     def extend(self, count: int, power: float, modes: Mixture | None = None) -> None:
@@ -159,12 +158,11 @@ class _Sample:
         latest = self.proposal.widened(0.15)
         self._used.append((latest, np.log(count)))
         new = latest.draw(self._rng, count, evenly=True)
-        tasks = [(self._sites, part) for part in np.array_split(new, _TASKS)]
-        self._values = np.concatenate([self._values, *self._workers.map(_log_marginals, tasks)])
+        self.values = np.append(self.values, log_marginals(self._workers, self._sites, new))
         earlier = np.logaddexp(self._log_proposal, latest.logpdf(self.points) + np.log(count))
         later = np.logaddexp.reduce([each.logpdf(new) + share for each, share in self._used])
         self.points, self._log_proposal = np.vstack([self.points, new]), np.append(earlier, later)
-        if not np.isfinite(self._values).any():
+        if not np.isfinite(self.values).any():
             raise NoStartError("the density is not finite around its modes")
         weights = 0.9 * self.weights(power) + 0.1 * self.weights(1.5 * _HOT)
         if modes:
@@ -173,7 +171,12 @@ class _Sample:
         self.proposal = self.proposal.fitted(self.points, weights)
 
     def weights(self, power: float = 1.0) -> np.ndarray:
-        return softmax(power * self._values - self._log_proposal)
+        return softmax(power * self.values - self._log_proposal)
+
+    def result(self, modes: Mixture) -> Exploration:
+        weighted = self.points, self.weights(), self.values
+        log_mass = float(logsumexp(self.values - self._log_proposal))
+        return Exploration(self._sites, modes, self.proposal.widened(0.05), *weighted, log_mass)
 
     @property
     def worth(self) -> float:
@@ -182,8 +185,3 @@ class _Sample:
     @property
     def is_even(self) -> bool:
         return self.worth >= max(_EVEN * len(self.points), _LEAST_POINTS)
-
-
-def _log_marginals(system: System, task: tuple[Sites, np.ndarray]) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return Whitening(system, task[0]).log_marginals(task[1])

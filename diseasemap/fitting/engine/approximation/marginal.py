@@ -7,6 +7,7 @@ entries, which one selected inverse gives, however many hyperparameters there ar
 
 import numpy as np
 
+from ...parallel import Workers
 from ..compiled import kernel, unsigned
 from ..sites import Quadratics, Sites
 from ..system import Setting, System
@@ -14,13 +15,30 @@ from ..whitening import Conditional, Whitening
 
 _NUDGE = 1e-5
 _WORTH_INVERSE = 3  # hyperparameters, below which a factorisation for each is as quick
+_WORTH_SHARING, _MOST_TASKS = 5, 8  # points; and the tasks that they are cut into
+
+
+def log_marginals(workers: Workers, sites: Sites, thetas: np.ndarray) -> np.ndarray:
+    parts = np.array_split(thetas, int(np.clip(len(thetas) // 16, 2, _MOST_TASKS)))
+    return np.concatenate([*workers.map(_log_marginals, [(sites, part) for part in parts])])
+
+
+def _log_marginals(system: System, task: tuple[Sites, np.ndarray]) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return Whitening(system, task[0]).log_marginals(task[1])
 
 
 class Marginal:
-    def __init__(self, system: System, sites: Sites) -> None:
-        self._system, self._whitening = system, Whitening(system, sites)
+    """The workers, if there are any, share out the values at several points."""
+
+    def __init__(self, system: System, sites: Sites, workers: Workers | None = None) -> None:
+        self._system, self._whitening, self._workers = system, Whitening(system, sites), workers
         self._last: Conditional | None = None
-        self.values = self._whitening.log_marginals
+
+    def values(self, thetas: np.ndarray) -> np.ndarray:
+        if self._workers is None or len(thetas) < _WORTH_SHARING:
+            return self._whitening.log_marginals(thetas)
+        return log_marginals(self._workers, self._whitening.sites, thetas)
 
     def __call__(self, theta: np.ndarray) -> float:
         if self._last is None or not np.array_equal(self._last.theta, theta):
@@ -43,7 +61,7 @@ def by_selected_inverse(given: Conditional) -> np.ndarray:
     spread = given.root.spread(x, slope, sites.weight)
 
     def of_prior(k: int, parameters: np.ndarray) -> float:
-        entries, log_det, _ = system.varying[k].precision(parameters)
+        entries, log_det, _ = system.varying[k].precision(*parameters.tolist())
         return (log_det - entries @ squares[k]) / 2
 
     def of_sites(moved: Quadratics) -> float:

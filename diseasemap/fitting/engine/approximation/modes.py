@@ -22,7 +22,7 @@ from .mixture import Mixture
 from .propagation import first_guess, refine
 
 _ON, _MIDDLE, _OFF = np.log([1.0, 0.3, 0.03])  # a term's log sd
-_NEGLIGIBLE = 12.0  # log density below the best
+_NEGLIGIBLE, _RULED_OUT = 12.0, 100.0  # log density below the best
 _GENERATIONS = 3
 
 
@@ -46,16 +46,16 @@ def find_modes(system: System, workers: Workers) -> tuple[Sites, Mixture, bool]:
     start = next((theta for theta in starts if Whitening(system, sites).at(theta)), None)
     if start is None:
         raise NoStartError("the density is not finite at the starting point")
-    sites, best = _settle(system, sites, start)
+    sites, best = _settle(system, workers, sites, start)
     if not len(best):
         return sites, Mixture(np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0))), True
 
-    density = Marginal(system, sites)
+    density = Marginal(system, sites, workers)
     modes: list[_Mode] = []
     _add_modes(density, modes, [best])
     known = _as_mixture(modes)
     pushes = [(sites, *push, modes[0].log_density) for push in _pushes(best, powers)]
-    ridges = list(workers.map(_hold_and_climb, pushes))
+    ridges = [each for each in workers.map(_hold_and_climb, pushes) if each is not None]
     starts, expanded = ridges + _first_claims(centre, powers), 0
     for _ in range(_GENERATIONS):
         tops = workers.map(_climb_to_new_mode, [(sites, start, known) for start in starts])
@@ -64,8 +64,8 @@ def find_modes(system: System, workers: Workers) -> tuple[Sites, Mixture, bool]:
         known = _as_mixture(modes)
     highest, *others = known.means
     if not np.array_equal(highest, best):
-        sites, best = _settle(system, sites, highest)
-        density, modes = Marginal(system, sites), []
+        sites, best = _settle(system, workers, sites, highest)
+        density, modes = Marginal(system, sites, workers), []
         _add_modes(density, modes, [best, *others])
     # A ridge that falls away slowly holds mass but has no mode, so a point on it stands for it.
     _add_modes(density, modes, ridges, _NEGLIGIBLE / 2)
@@ -93,13 +93,18 @@ def _first_claims(centre: np.ndarray, powers: np.ndarray) -> list[np.ndarray]:
     return list(np.where(powers, powers * np.where(alone, _ON, _OFF), centre))
 
 
-def _hold_and_climb(system: System, task: tuple[Sites, np.ndarray, int, float]) -> np.ndarray:
+def _hold_and_climb(
+    system: System, task: tuple[Sites, np.ndarray, int, float]
+) -> np.ndarray | None:
+    """The top with one coordinate held; None if the data rule that value out."""
     sites, theta, held, best = task
+    density = Marginal(system, sites)
 
     def is_hopeless(_: np.ndarray, value: float, __: np.ndarray, gain: float) -> bool:
         return value + 30 * gain < best - _NEGLIGIBLE
 
-    return climb(Marginal(system, sites), theta, is_hopeless, held=held)
+    top = climb(density, theta, is_hopeless, held=held)
+    return top if density(top) > best - _RULED_OUT else None
 
 
 def _exchanges(
@@ -114,20 +119,25 @@ def _exchanges(
                 trials = np.tile(mode.theta, (3, 1))
                 trials[:, giver] = powers[giver] * min(small, _OFF)
                 trials[:, taker] = powers[taker] * (large + np.array([-0.6, 0, 0.6]))
-                values = density.values(trials)
-                options.append((max(values), trials[np.argmax(values)]))
-    options.sort(key=lambda option: -option[0])
-    fresh = [t for value, t in options if value > best - 2 * _NEGLIGIBLE and not _is_near(known, t)]
-    return fresh[: len(powers)]
+                options.append(trials)
+    if not options:
+        return []
+    values = density.values(np.vstack(options)).reshape(-1, 3)
+    tops = [trials[np.argmax(each)] for trials, each in zip(options, values, strict=True)]
+    heights = values.max(axis=1)
+    high = [tops[k] for k in np.argsort(-heights) if heights[k] > best - 2 * _NEGLIGIBLE]
+    return [theta for theta in high if not _is_near(known, theta)][: len(powers)]
 
 
-def _settle(system: System, sites: Sites, theta: np.ndarray) -> tuple[Sites, np.ndarray]:
+def _settle(
+    system: System, workers: Workers, sites: Sites, theta: np.ndarray
+) -> tuple[Sites, np.ndarray]:
     """Alternate between fitting the sites and climbing, until theta stays put."""
     # Sites follow a likelihood's own parameters only so well, and less would never be met.
     tolerance = 1.0 if system.density.random else 0.05
     for turn in range(8):
         sites = refine(system, sites, theta, roughly=not turn)
-        density = Marginal(system, sites)
+        density = Marginal(system, sites, workers)
         before, theta = density(theta), climb(density, theta)
         if turn and density(theta) - before < tolerance:
             break

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .exploration import Exploration
+from .tails import distances
 
 _LEAST_NODES, _DRAWS_A_NODE = 125, 16
-_LEAST_IN_A_MODE = 4
+_LEAST_IN_A_GROUP = 4
+_OWN_GROUP = 4.0  # sds from the mean
 _CANDIDATES = 1000
 _SWEEPS = 2
 
@@ -18,12 +20,14 @@ _SWEEPS = 2
 def choose_nodes(exploration: Exploration, draws: int, rng: np.random.Generator) -> np.ndarray:
     """How many draws each point gets. Even a small mode gets its share, to within one draw."""
     points, weights = exploration.points, exploration.weights
-    modes, counts = exploration.mode_of(points), np.zeros(len(weights), int)
-    by_mode = _systematic(np.bincount(modes, weights), draws, rng)
-    nodes_a_draw = max(_LEAST_NODES / draws, 1 / _DRAWS_A_NODE)
-    for mode in np.flatnonzero(by_mode):
-        members, total = np.flatnonzero(modes == mode), by_mode[mode]
-        size = min(max(round(total * nodes_a_draw), _LEAST_IN_A_MODE), total)
+    # A far tail is a group of its own, or it would be cut off at one node's share of the mass.
+    far = distances(points, exploration) > _OWN_GROUP
+    groups = np.where(far, len(exploration.modes.weights), 0) + exploration.mode_of(points)
+    by_group = _systematic(np.bincount(groups, weights), draws, rng)
+    counts, nodes_a_draw = np.zeros(len(weights), int), max(_LEAST_NODES / draws, 1 / _DRAWS_A_NODE)
+    for group in np.flatnonzero(by_group):
+        members, total = np.flatnonzero(groups == group), by_group[group]
+        size = min(max(round(total * nodes_a_draw), _LEAST_IN_A_GROUP), total)
         chosen = members[herd(points[members], weights[members], size, rng)]
         np.add.at(counts, chosen, _systematic(np.ones(size), total, rng))
     return counts

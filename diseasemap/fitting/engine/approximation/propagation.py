@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
-from ..sites import Sites, secant
+from ..sites import Quadratics, Sites, moments, secant
 from ..system import System
 from ..whitening import Conditional, Whitening
 
@@ -65,10 +64,13 @@ def tilted(given: Conditional) -> Tilted:
     bottom = np.minimum(top, 0) - _REACH
     count = 16 if sd.max() < 0.8 and top.min() > 4 else 32
     scores = bottom + (top - bottom) * ((np.arange(count)[:, None] + 0.5) / count)
-    logp = given.density(mean + sd * scores)[0]
-    *moments, log_sum = _moments(scores, logp, mean, sd, *given.quadratics[:4])
+    eta = mean + sd * scores
+    sites = given.quadratics  # which are taken out of each eta's normal density
+    rest = Quadratics(mean, -sites(mean), -given.mean_slope, sd**-2 - sites.weight, sites.third)
+    log_sum, shift, ratio, third = moments(given.density(eta)[0], eta, scores, rest)
     log_mass = log_sum + np.log((top - bottom) / count / np.sqrt(2 * np.pi))
-    return Tilted(sd, *moments, log_mass=log_mass)  # type: ignore[misc]
+    ratio = np.maximum(ratio, 1e-4)
+    return Tilted(sd, shift, ratio, third / (ratio * np.sqrt(ratio)), log_mass)
 
 
 def _inside(system: System, centre: np.ndarray, spread: np.ndarray) -> Sites:
@@ -97,36 +99,3 @@ def match_moments(current: Conditional, rows: Tilted) -> tuple[Sites, float]:
         moved.centre, moved.spread, slope - local_slope, weight - local_weight, cavities
     )
     return matched, float(np.sqrt(np.mean(shift**2 + (change * sd**2) ** 2)))
-
-
-@kernel
-def _moments(
-    scores: np.ndarray,
-    logp: np.ndarray,
-    mean: np.ndarray,
-    sd: np.ndarray,
-    centre: np.ndarray,
-    level: np.ndarray,
-    slope: np.ndarray,
-    weight: np.ndarray,
-) -> np.ndarray:
-    """The first three standardised moments of each row's tilted scores, and their log mass."""
-    result, tilt = np.empty((4, len(mean))), np.empty(len(scores))
-    for i in range(len(mean)):
-        top = -np.inf
-        for k in range(len(tilt)):
-            d = mean[i] + sd[i] * scores[k, i] - centre[i]
-            missed = logp[k, i] - level[i] - d * (slope[i] - weight[i] * d / 2)
-            tilt[k] = -np.inf if np.isnan(missed) else missed - scores[k, i] ** 2 / 2
-            top = max(top, tilt[k])
-        total = shift = second = third = 0.0
-        for k in range(len(tilt)):
-            tilt[k] = np.exp(tilt[k] - top)
-            total, shift = total + tilt[k], shift + tilt[k] * scores[k, i]
-        for k in range(len(tilt)):
-            d, mass = scores[k, i] - shift / total, tilt[k] / total
-            second, third = second + mass * d**2, third + mass * d**3
-        ratio = max(second, 1e-4)
-        result[0, i], result[1, i], result[3, i] = shift / total, ratio, top + np.log(total)
-        result[2, i] = third / (ratio * np.sqrt(ratio))
-    return result

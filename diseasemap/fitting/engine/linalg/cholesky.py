@@ -77,7 +77,8 @@ def _factorise(
     scratch: np.ndarray,
 ) -> float:
     """Returns log det L, or NaN."""
-    local, log_det, product = np.empty(first[-1], np.uint32), 0.0, 1.0
+    local, places = np.empty(first[-1], np.uint32), np.empty(first[-1], np.uint32)
+    log_det, product = 0.0, 1.0
     for s in range(len(first) - 1):
         height, width = row_start[s + 1] - row_start[s], first[s + 1] - first[s]
         for i in range(height * (update_start[s] < update_start[s + 1])):
@@ -87,24 +88,21 @@ def _factorise(
             d, begin, end = updates[u, 0], updates[u, 1], updates[u, 2]
             top, at = row_start[d], panel_start[d]
             stride, depth = row_start[d + 1] - top, first[d + 1] - first[d]
+            for i in range(begin, stride):
+                places[unsigned(i)] = local[rows[unsigned(top + i)]]
             for a in range(begin, end, _BLOCK):
                 m, n = stride - a, min(_BLOCK, end - a)
                 by_blas = depth > 1 and m * n * depth > _WORTH_BLAS
                 if by_blas:
                     outer(m, n, depth, address(values, at + a), stride, address(work, 0), scratch)
                 for j in range(a, a + n):
-                    column = panel_start[s] + (np.int64(rows[top + j]) - first[s]) * height
+                    column = panel_start[s] + np.int64(places[j]) * height
                     if by_blas:
-                        source = (j - a) * m + j - a
-                        _subtract(
-                            values, column, local, rows, top + j, work, source, stride - j, 1.0
-                        )
+                        _subtract(values, column, places, j, stride, work, (j - a) * m - a, 1.0)
                         continue
-                    for source in range(at + j, at + depth * stride, stride):
-                        times = values[source]
-                        _subtract(
-                            values, column, local, rows, top + j, values, source, stride - j, times
-                        )
+                    for source in range(at, at + depth * stride, stride):
+                        times = values[source + j]
+                        _subtract(values, column, places, j, stride, values, source, times)
 
         at = panel_start[s]
         if s == len(variable_rows):  # the updates have left -V'V
@@ -156,14 +154,12 @@ def _factor_small_panel(values: np.ndarray, at: int, height: int, width: int) ->
 def _subtract(
     values: np.ndarray,
     column: int,
-    local: np.ndarray,
-    rows: np.ndarray,
-    row: int,
+    places: np.ndarray,
+    start: int,
+    stop: int,
     update: np.ndarray,
     source: int,
-    count: int,
     times: float,
 ) -> None:
-    for i in range(count):
-        target = unsigned(column) + local[rows[unsigned(row + i)]]
-        values[target] -= times * update[unsigned(source + i)]
+    for i in range(start, stop):
+        values[unsigned(column) + places[unsigned(i)]] -= times * update[unsigned(source + i)]

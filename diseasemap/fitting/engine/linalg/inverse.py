@@ -22,19 +22,21 @@ def selected_inverse(factor: Factor) -> np.ndarray:
     by_blas = (widths > 3) & (widths * heights**2 > _WORTH_BLAS)
     by_blas[len(shape.variable_rows) :] = True
     done, arrays = len(widths), (factor.values, inverse, node, *shape[:4], *shape[-2:])
+    space = np.empty((heights - widths).max() ** 2)
     for s in np.flatnonzero(by_blas)[::-1]:
         _by_columns(s + 1, done, *arrays)
         done, width, span = s, widths[s], slice(*shape.panel_start[s : s + 2])
         panel, result = (each[span].reshape(width, -1).T for each in (factor.values, inverse))
-        result[:width] = lapack.dpotri(panel[:width], lower=True)[0]
+        root = lapack.dtrtri(panel[:width], lower=True)[0]
+        result[:width] = lapack.dlauum(root, lower=True)[0]
         if s == len(shape.variable_rows):  # the constraints' block is negative definite
             result *= -1
-        elif heights[s] > width:
-            below = np.empty((heights[s] - width,) * 2)
+        elif (height := heights[s] - width) > 0:
+            below = space[: height * height].reshape(height, height)
             _gather(s, below, inverse, node, *shape[:4])
-            y = blas.dtrsm(1.0, panel[:width], panel[width:], side=1, lower=True)
-            result[width:] = -below @ y
-            result[:width] -= y.T @ result[width:]
+            y = blas.dtrmm(1.0, root, panel[width:], side=1, lower=True)
+            result[width:] = beside = blas.dsymm(-1.0, below.T, y, lower=True)
+            result[:width] -= y.T @ beside
     _by_columns(0, done, *arrays)
     return inverse
 
@@ -50,7 +52,7 @@ def _gather(
     rows: np.ndarray,
     panel_start: np.ndarray,
 ) -> None:
-    """Put S[B, B] in the last rows and columns of ``front``."""
+    """Put the upper triangle of S[B, B] in the last rows and columns of ``front``."""
     below = rows[row_start[s] + first[s + 1] - first[s] : row_start[s + 1]]
     local, skip, t = np.empty(len(below), np.int64), len(front) - len(below), -1
     for j, column in enumerate(below):
@@ -62,7 +64,7 @@ def _gather(
                 local[i] = at - row_start[t]
         at = panel_start[t] + (column - first[t]) * (row_start[t + 1] - row_start[t])
         for i in range(j, len(below)):
-            front[skip + j, skip + i] = front[skip + i, skip + j] = inverse[at + local[i]]
+            front[unsigned(skip + j), unsigned(skip + i)] = inverse[unsigned(at + local[i])]
 
 
 @kernel
@@ -89,6 +91,9 @@ def _by_columns(
         if listed == target_start[s + 1]:
             front = space[: height * height].reshape(height, height)
             _gather(s, front, inverse, node, first, row_start, rows, panel_start)
+            for j in range(width, height):
+                for i in range(j, height):
+                    space[unsigned(i * height + j)] = space[unsigned(j * height + i)]
         else:
             for j in range(width, height):
                 for i in range(j, height):

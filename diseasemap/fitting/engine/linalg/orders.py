@@ -1,19 +1,22 @@
 """Orders of the variables that keep a Cholesky factor sparse."""
 
-from collections.abc import Iterator
+from collections import deque
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spilu
 
+from .cuts import components, find_cut, steps_from, subgraph
+
 _SMALL = 48  # variables, up to which a piece is not cut again
+SLOW_TO_ORDER = 50_000  # variables, by minimum degree
 
 
 def minimum_degree(pattern: sparse.csr_array) -> np.ndarray:
     """SuperLU's ordering, with the rows that touch nearly everything put last."""
     size, degrees = pattern.shape[0], np.diff(pattern.indptr)
-    is_crowded = degrees > min(10 * np.sqrt(size), size / 2)
+    most = max(200, 10 * np.median(degrees)) if size > SLOW_TO_ORDER else np.inf
+    is_crowded = degrees > min(10 * np.sqrt(size), size / 2, most)
     rest, crowded = np.flatnonzero(~is_crowded), np.flatnonzero(is_crowded)
     if len(rest) > 1:
         dominant = pattern[rest][:, rest].astype(float) + size * sparse.eye_array(len(rest))
@@ -23,56 +26,44 @@ def minimum_degree(pattern: sparse.csr_array) -> np.ndarray:
     return np.concatenate([rest, crowded[np.argsort(degrees[crowded], kind="stable")]])
 
 
-def nested_dissection(pattern: sparse.csr_array) -> np.ndarray:
+def nested_dissection(pattern: sparse.csr_array, most: float = np.inf) -> np.ndarray:
     """Each half and then the cut between them (George 1973), with main effects last of all.
 
-    It suits space by time. METIS would do it too, but has no wheels for Windows.
+    It suits space by time. It cuts no more once the cuts have ``most`` entries of the factor.
     """
-    return np.concatenate([cut for cut, _ in _dissect(pattern, _SMALL)][::-1])
-
-
-def in_first_cuts(pattern: sparse.csr_array) -> int:
-    """A quick, low estimate of the factor's entries: those in the columns of the largest cuts."""
-    total = 0
-    for cut, piece in _dissect(pattern, pattern.shape[0] // 32):
-        if len(cut) < len(piece) < pattern.shape[0]:
-            beside = len(np.unique(pattern[piece].indices)) - len(piece)
-            total += len(cut) * (len(cut) // 2 + beside)
-    return total
-
-
-def _dissect(pattern: sparse.csr_array, small: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each cut with its piece, before those within that piece. A small piece is its own cut."""
-    degrees = np.diff(pattern.indptr)
-    is_main = degrees > 3 * np.median(degrees)
-    yield np.flatnonzero(is_main), np.arange(len(degrees))
-    pieces = [np.flatnonzero(~is_main)]
+    is_main = _is_main(pattern)
+    cuts, pieces, entries = [np.flatnonzero(is_main)], deque([np.flatnonzero(~is_main)]), 0
+    graph, local = graph_arrays(pattern), np.full(pattern.shape[0], -1, np.int32)
     while pieces:
-        piece = pieces.pop()
-        if len(piece) <= small:
-            yield piece, piece
+        if len(piece := pieces.popleft()) <= _SMALL or entries > most:
+            cuts.append(piece)
             continue
-        graph = pattern[piece][:, piece]
-        count, labels = connected_components(graph)
-        if count > 1:
-            pieces += np.split(piece[np.argsort(labels)], np.cumsum(np.bincount(labels))[:-1])
+        *within, beside = subgraph(*graph, piece, local)
+        if (labels := components(*within)).any():
+            by_label = piece[np.argsort(labels, kind="stable")]
+            pieces += np.split(by_label, np.cumsum(np.bincount(labels))[:-1])
         else:
-            cut = _cut(graph)
-            yield piece[cut], piece
+            cuts.append(piece[cut := find_cut(*within)])
             pieces.append(piece[~cut])
+            entries += len(cuts[-1]) * (len(cuts[-1]) // 2 + beside)
+    return np.concatenate(cuts[::-1])
 
 
-def _cut(graph: sparse.csr_array) -> np.ndarray:
-    """A mask of few variables that part a connected graph, across the way between two far ends."""
-    ends, links = [np.arange(graph.shape[0])], graph.astype(float)
-    for _ in range(3):
-        ends.append(dijkstra(links, unweighted=True, indices=ends[-1].argmax()))
-    best, least = np.ones(graph.shape[0], bool), np.inf
-    for along in (ends[2], ends[3], ends[2] - ends[3]):
-        farthest = np.maximum.reduceat(along[graph.indices], graph.indptr[:-1])
-        for level in np.unique(np.quantile(along, [0.3, 0.4, 0.5, 0.6, 0.7], method="lower")):
-            cut = (along <= level) & (farthest > level)
-            sides = np.sum((along <= level) & ~cut) * np.sum(along > level)
-            if sides and cut.sum() / sides < least:
-                best, least = cut, cut.sum() / sides
-    return best
+def is_mesh(pattern: sparse.csr_array) -> bool:
+    """Whether, but for main effects, it is mostly one piece and as wide as a cube of its size."""
+    rest = np.flatnonzero(~_is_main(pattern))
+    starts, links, _ = subgraph(
+        *graph_arrays(pattern), rest, np.full(pattern.shape[0], -1, np.int32)
+    )
+    labels = components(starts, links)
+    steps = steps_from(starts, links, np.argmax(labels == np.bincount(labels).argmax()))
+    return bool(np.mean(steps >= 0) > 0.5 and steps.max() ** 3 > len(steps) / 8)
+
+
+def _is_main(pattern: sparse.csr_array) -> np.ndarray:
+    degrees = np.diff(pattern.indptr)
+    return degrees > 3 * np.median(degrees)
+
+
+def graph_arrays(pattern: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    return pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)

@@ -5,19 +5,23 @@ A dense matrix is the case of a single supernode. Constraints are further rows a
 come after all the variables and make up the last supernode.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ....data_schemas.memory import require_memory, spare_bytes
+from ....data_schemas.errors import DataError
+from ....data_schemas.memory import SMALLER_MODEL, require_memory, spare_bytes
 from ..compiled import kernel
-from .orders import in_first_cuts, minimum_degree, nested_dissection
+from .orders import SLOW_TO_ORDER, graph_arrays, is_mesh, minimum_degree, nested_dissection
 
 _ZEROS = 0.1  # the share of a panel that may be zeros
 _TALL, _NARROW = 128, 48  # rows and columns of a panel that gains from joining an unrelated one
 _WORTH_ANOTHER_ORDER = 5e8  # operations in a factorisation
-_SLOW_TO_ORDER = 50_000  # variables
+_MOST_ENTRIES = 3_800_000_000  # with the zeros, their positions must fit in 32 bits
+_BYTES_AN_ENTRY = 3 * 8  # a fit holds three factors
 MOST_LISTED = 64  # rows below a panel, up to which the places that it updates may be listed
 
 
@@ -65,12 +69,14 @@ def analyse(
     total = size + constraints
     pattern = sparse.csr_array((np.ones(len(i), bool), (i, j)), (total, total))
     pattern = sparse.csr_array(pattern + pattern.T)
-    graph = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32)
-    if size > _SLOW_TO_ORDER:  # a fit holds three factors
-        require_memory(3 * 8 * in_first_cuts(pattern[:size, :size]), "this model's factorisations")
-    most, trials = min(spare_bytes() // 8, 2**32), []
-    for ordering in (minimum_degree, nested_dissection):
-        order = np.append(ordering(pattern[:size, :size]), np.arange(size, total))
+    graph = graph_arrays(pattern)
+    among, trials = pattern[:size, :size], []
+    most = min(spare_bytes() // _BYTES_AN_ENTRY * 5 // 4, _MOST_ENTRIES)
+    orderings: list[Callable] = [minimum_degree, partial(nested_dissection, most=most)]
+    if size > SLOW_TO_ORDER and is_mesh(among):  # on which minimum degree takes minutes, and loses
+        del orderings[0]
+    for ordering in orderings:
+        order = np.append(ordering(among), np.arange(size, total))
         parents, counts = _elimination_tree(*graph, order, np.argsort(order), most)
         work = np.square(counts, dtype=float).sum() if counts.sum() <= most else np.inf
         trials.append((work, order, parents, counts))
@@ -79,7 +85,9 @@ def analyse(
             break
         most = min(most, 2 * counts.sum())
     _, order, parents, counts = min(trials, key=lambda trial: trial[0])
-    require_memory(8 * (1 + _ZEROS) * counts.sum(), "the factor of this model's precision")
+    require_memory(_BYTES_AN_ENTRY * counts.sum(), "this model's factorisations")
+    if counts.sum() > _MOST_ENTRIES:
+        raise DataError(f"This model's factor has over {_MOST_ENTRIES:,} entries. {SMALLER_MODEL}")
     order[:size] = order[_postorder(parents[:size], np.argsort(counts[:size], kind="stable"))]
     place = np.argsort(order)
     first, row_start, rows = _panels(*graph, order, place, size)

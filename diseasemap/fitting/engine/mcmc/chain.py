@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..approximation.modes import NoStartError
-from ..approximation.proposal import Proposal
+from ..approximation.tilt import TiltedProposal
 from ..sites import Sites
-from ..system import Setting, System
+from ..system import System
 from ..target import Point
 from ..whitening import Conditional, Whitening
 from .elliptical import slice_move
 from .hamiltonian import QUARTER_TURN, transition
+from .offers import Offers, Place
 
 WARM_UP = 60
 STATISTICS = (
@@ -26,7 +27,6 @@ STATISTICS = (
 )
 _MOST_JUMPS = 8
 _SLICES = 4
-_OFFERS = 128  # drawn at once
 _LONGEST_STEP, _ACCEPTANCE = QUARTER_TURN / 2, 0.82
 
 
@@ -69,32 +69,22 @@ def start_chain(whitening: Whitening, theta: np.ndarray, rng: np.random.Generato
 class Jumper:
     """Metropolis-Hastings steps of theta: fresh draws from the proposal, and a few local moves."""
 
-    def __init__(self, whitening: Whitening, proposal: Proposal, chain: Chain) -> None:
-        self._whitening, self._proposal, self._chain, self._batch = whitening, proposal, chain, -1
-        self._here: float | None = None  # the proposal's log density at the chain's theta
-
-    def _offer(self) -> tuple[Setting, float]:
-        """The chain's next draw from the proposal, and its log density there."""
-        batch, k = divmod(self._chain.offers_used, _OFFERS)
-        if batch != self._batch:
-            rng = np.random.default_rng([self._chain.offers_seed, batch])
-            thetas, self._batch = self._proposal.draw(rng, _OFFERS), batch
-            settings = self._whitening.system.settings(thetas)
-            self._offers = list(zip(settings, self._proposal.logpdf(thetas), strict=True))
-        self._chain.offers_used += 1
-        return self._offers[k]
+    def __init__(self, whitening: Whitening, proposal: TiltedProposal, chain: Chain) -> None:
+        self._whitening, self._proposal, self._chain = whitening, proposal, chain
+        self._offers = Offers(whitening.system, proposal, chain.offers_seed, chain.offers_used)
+        self._here: Place | None = None
 
     def __call__(self, current: Conditional, point: Point) -> tuple[Conditional, Point, float]:
         chain, rng, accepted = self._chain, self._chain.rng, 0
         for _ in range(chain.jumps):
             if local := rng.random() < chain.local_share:
-                theta, hastings = self._proposal.nudge(current.theta, rng)
+                theta, hastings = self._proposal.base.nudge(current.theta, rng)
                 (setting,), there = self._whitening.system.settings(theta[None]), None
             else:
-                if self._here is None:
-                    self._here = self._proposal.logpdf(current.theta[None])[0]
-                setting, there = self._offer()
-                hastings = self._here - there
+                self._here = self._here or self._offers.place_of(current.theta)
+                setting, there = self._offers.to(self._here)
+                hastings = self._here.log_density - there.log_density
+                chain.offers_used = self._offers.used
             needed, moves = point.logp - hastings - rng.exponential(), False
             candidate = self._whitening.under(setting)
             if candidate and (trial := candidate.evaluate(point.z)).logp > needed:
@@ -106,7 +96,7 @@ class Jumper:
 
 
 def advance(
-    system: System, task: tuple[Sites, Proposal, Chain, int, int]
+    system: System, task: tuple[Sites, TiltedProposal, Chain, int, int]
 ) -> tuple[Chain, np.ndarray, np.ndarray, np.ndarray]:
     """The chain after ``count * thin`` iterations; each kept draw, its theta and its statistics.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...parallel import Workers
 from ..approximation.exploration import Exploration
+from ..approximation.tilt import TiltedProposal
 from ..system import System
 from ..whitening import Whitening
 from .chain import STATISTICS, Chain, advance, start_chain
@@ -20,6 +21,7 @@ class Run:
 
     def __init__(self, system: System, exploration: Exploration, chains: list[Chain]) -> None:
         self.system, self.exploration, self.chains = system, exploration, chains
+        self._proposal = TiltedProposal.fitted(exploration, np.random.default_rng(0))
         widths = system.record_size, system.hyper.size, len(STATISTICS)
         self.arrays = [np.empty((len(chains), 0, width)) for width in widths]
         self.kept, self.thin, self.restarts, self.goal = 0, 1, 0, 0
@@ -63,10 +65,7 @@ class Run:
             warming = self.chains[0].warm_up_left
             thin = 1 if warming else self.thin
             count = min(warming or self.goal - self.kept, max(self._block // thin, 1))
-            shared, started = (
-                (self.exploration.sites, self.exploration.proposal),
-                time.monotonic(),
-            )
+            shared, started = (self.exploration.sites, self._proposal), time.monotonic()
             tasks = [(*shared, chain, count, thin) for chain in self.chains]
             chains, *results = zip(*workers.map(advance, tasks), strict=True)
             pace = count * thin / max(time.monotonic() - started, 1e-3)
