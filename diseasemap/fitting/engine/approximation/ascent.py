@@ -35,8 +35,8 @@ def climb(
     point, values, free = start, [density(start)], np.arange(len(start)) != held
     if not free.any() or not np.isfinite(values[0]):
         return start
-    steps = _BEND * np.eye(len(start))
-    rises = density.values(start + np.vstack([steps, -steps])) - values[0]
+    steps, rises = _BEND * np.eye(len(start))[free], np.zeros(2 * len(start))
+    rises[np.tile(free, 2)] = density.values(start + np.vstack([steps, -steps])) - values[0]
     ahead, behind = np.where(np.isfinite(rises), rises, 0).reshape(2, -1) / _BEND
     gradient, curvature = (ahead - behind) / 2, -(ahead + behind) / _BEND
     inverse = np.diag(free / np.maximum(np.maximum(curvature, np.abs(gradient)), WIDEST_SD**-2))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -9,6 +10,7 @@ from scipy.special import logsumexp, softmax
 from ...parallel import Workers
 from ..sites import Sites
 from ..system import System
+from .emulator import Emulator
 from .marginal import log_marginals
 from .mixture import Mixture
 from .modes import NoStartError, find_modes
@@ -22,6 +24,7 @@ _EXTRA_ROUNDS = 6
 _EVEN = 0.3  # the share of their worth that weighted points keep, if the posterior is easy
 _LEAST_POINTS = 130
 _HANDED_ON = 12  # components
+_WORTH_EMULATING = 30_000  # entries of the factor and the design
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,13 @@ def explore(
     batch, rounds = (128, 3) if d <= 3 else (256 if d <= 5 else 512, min(d + 1, 10))
     enough, sample = 100 * max(d, 2), _Sample(sites, workers, rng, proposal)
     if alone:  # a lone mode needs a short schedule, if the weights then turn out even
-        sample.extend(64 if d <= 5 else 256, np.sqrt(_HOT * _COOL))
+        count, emulator = 64 if d <= 5 else 256, None
+        if d <= 5 and system.layout.entries > _WORTH_EMULATING:
+            exact = partial(log_marginals, workers, sites)
+            emulator = Emulator(exact, lambda thetas: system.hyper(thetas)[0], d)
+        sample.extend(count, np.sqrt(_HOT * _COOL), emulator=emulator)
         for _ in range(7 if d <= 5 else 3):
-            sample.extend(64 if d <= 5 else 256, _COOL)
+            sample.extend(count, _COOL, emulator=emulator)
             if sample.is_even:
                 break
     if not (alone and sample.is_even):
@@ -150,7 +157,13 @@ class _Sample:
         self.values, self._log_proposal = np.empty(0), np.empty(0)
         self._used: list[tuple[Proposal, float]] = []
 
-    def extend(self, count: int, power: float, modes: Mixture | None = None) -> None:
+    def extend(
+        self,
+        count: int,
+        power: float,
+        modes: Mixture | None = None,
+        emulator: Emulator | None = None,
+    ) -> None:
         """Add points from the proposal, and then fit it to this power of the density.
 
         Given the modes, it favours the small ones, whose masses would otherwise be noisy.
@@ -158,9 +171,12 @@ class _Sample:
         latest = self.proposal.widened(0.15)
         self._used.append((latest, np.log(count)))
         new = latest.draw(self._rng, count, evenly=True)
-        self.values = np.append(self.values, log_marginals(self._workers, self._sites, new))
         earlier = np.logaddexp(self._log_proposal, latest.logpdf(self.points) + np.log(count))
         later = np.logaddexp.reduce([each.logpdf(new) + share for each, share in self._used])
+        if emulator is None:
+            self.values = np.append(self.values, log_marginals(self._workers, self._sites, new))
+        else:
+            self.values = np.append(self.values, emulator(new, later))
         self.points, self._log_proposal = np.vstack([self.points, new]), np.append(earlier, later)
         if not np.isfinite(self.values).any():
             raise NoStartError("the density is not finite around its modes")

@@ -66,6 +66,11 @@ class Layout:
         self.constrained = np.unique(place[constraints.col]).astype(np.uint32)
         self.constrained_diagonal = self.shape.positions(self.constrained, self.constrained)
 
+    @property
+    def entries(self) -> int:
+        """Of the factor and the design, which is a measure of the work at each theta."""
+        return self.shape.panel_start[-1] + len(self.design.values)
+
     def positions(self, pattern: np.ndarray) -> np.ndarray:
         """Where entries of Q go in ``new_values``."""
         i, j = self.place[pattern]
