@@ -85,18 +85,19 @@ def timed(folder, case, method, cores, repeats):
 
 
 def compare(group, pairs, cores, repeats):
-    rows = {}
-    if group == "long":  # most of these exhaust the release's memory
-        unit = timed(RELEASED, UNIT, "laplace", cores, repeats)["s"]
+    rows, units = {}, []
     for case, method in pairs:
         rows[case, method] = now = timed(ROOT, case, method, cores, repeats)
-        if group == "long":
-            now["units"] = now["s"] / unit
+        if group == "long":  # most of these exhaust the release's memory
+            units.append(timed(RELEASED, UNIT, "laplace", cores, repeats)["s"])
         elif group != "accuracy":
             then = timed(RELEASED, case, method, cores, repeats)
             now["released: s"] = then["s"]
             now["ratio"] = then["s"] / now["s"] * now.get("ESS", 1) / then.get("ESS", 1)
     table = pd.DataFrame.from_dict(rows, orient="index")
+    if units:  # one so short a time is noisy
+        table["units"] = table["s"] / np.median(units)
+        print(f"\nA unit is {np.median(units):.2f} s, the median of {np.round(units, 2)}.")
     print(f"\n{group}\n{table.round(2).to_string()}", flush=True)
     if "ratio" in table:
         print(f"The geometric mean is {np.exp(np.log(table['ratio']).mean()):.1f} times.")
