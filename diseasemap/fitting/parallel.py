@@ -25,10 +25,11 @@ class Workers:
         self._submit: pools.Submit | None = None
         nested = pools.in_worker or multiprocessing.current_process().daemon or _in_dask_worker()
         self.cores = 1 if nested else cores or cpu_count()
-        self._stack = ExitStack()
+        self._stack, self._pool = ExitStack(), ExitStack()
 
     def __enter__(self) -> Self:
         self._stack.enter_context(threadpool_limits(1))
+        self._stack.callback(self.dismiss)
         if self._client is not None:
             # A task's result, unlike scattered data, is recomputed if its worker dies.
             self._remote = self._client.submit(_Parcel(self._shared).open, pure=False)
@@ -36,6 +37,11 @@ class Workers:
 
     def __exit__(self, *error: Any) -> None:
         self._stack.close()
+
+    def dismiss(self) -> None:
+        """End forked workers, which frees their memory. Another task would start them again."""
+        self._submit = None
+        self._pool.close()
 
     def map(self, function: Callable[[Any, Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         """The results, in the order of the tasks."""
@@ -55,7 +61,7 @@ class Workers:
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             if self._submit is None:
                 size = min(self.cores, max(len(tasks), 8))
-                self._submit = self._stack.enter_context(pools.pool(self._shared, size, self.cores))
+                self._submit = self._pool.enter_context(pools.pool(self._shared, size, self.cores))
             futures = [self._submit(function, task) for task in tasks]
         return (futures.pop(0).result() for _ in tasks)
 

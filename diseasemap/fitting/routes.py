@@ -151,6 +151,7 @@ def fit_from(
                     found = with_closer_tails(found, workers, rng)
                 found, anchored = corrected(found, workers, np.random.default_rng([seed, 2]))
                 if method == "laplace":
+                    workers.dismiss()
                     result = laplace.approximate(
                         system, found, anchored, workers.cores, bar, seed=seed, draws=count
                     )

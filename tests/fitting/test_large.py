@@ -164,6 +164,19 @@ def test_a_first_order_walk_has_the_basis_that_saved_fits_were_made_with():
     np.testing.assert_allclose(random_walk(40).basis, expected, atol=1e-10)
 
 
+def test_a_large_graph_puts_its_hubs_last_without_ordering_them(monkeypatch):
+    size, hubs, ordered, order = 3000, [5, 1500], [], orders.spilu
+    monkeypatch.setattr(orders, "spilu", lambda a, *b, **c: ordered.append(a) or order(a, *b, **c))
+    pattern = sparse.eye_array(size, k=1, format="lil")
+    pattern[hubs, ::10] = 1
+    for slow in size, size - 1:
+        monkeypatch.setattr(orders, "SLOW_TO_ORDER", slow)
+        result = orders.minimum_degree((pattern + pattern.T).tocsr())
+        assert sorted(result) == list(range(size))
+    assert [each.shape[0] for each in ordered] == [size, size - 2]
+    assert set(result[-2:]) == set(hubs)
+
+
 def test_a_graph_with_long_links_is_no_mesh_and_so_keeps_its_minimum_degree():
     ring = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(20_000, 20_000))
     far = sparse.random_array(ring.shape, density=2e-4, rng=0)

@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from diseasemap.fitting import pools
-from diseasemap.fitting.parallel import run_tasks
+from diseasemap.fitting.parallel import Workers, run_tasks
 from tests.fitting.test_fit import quick
 
 ROOT = Path(__file__).parents[2]
@@ -34,8 +34,22 @@ def spawn():
         pools._spare.pop().stop()
 
 
+def process_id(shared, task):
+    return os.getpid()
+
+
 def on_two(function, shared=None):
     return list(run_tasks(function, range(4), shared=shared, cores=2))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="spawned workers are kept for the next job")
+def test_dismissed_workers_end_and_later_tasks_get_new_ones():
+    with Workers(None, cores=2) as workers:
+        first = set(workers.map(process_id, range(4)))
+        workers.dismiss()
+        assert not any(map(psutil.pid_exists, first))
+        later = set(workers.map(process_id, range(4)))
+    assert not any(map(psutil.pid_exists, later))
 
 
 @pytest.mark.slow
