@@ -55,11 +55,11 @@ def subset_gp(y):
     return dm.subset_gp(survey(y), "w", field=dm.Knots(SITES[:8]), priors=POINT_PRIORS)
 
 
-def shared_component(y):
+def shared_component(y, structured=PRECISION):
     a, b = np.broadcast_to(y, 30).reshape(15, 2).T
     names = {"cases": {"a": "a", "b": "b"}, "population": {"a": "n", "b": "n"}}
     counts = dm.AreaCounts(CELLS[::3].assign(a=a, b=b), GRAPH, area="area", **names)
-    priors = {f"{term}_precision": PRECISION for term in ("structured", "unstructured")}
+    priors = {"structured_precision": structured, "unstructured_precision": PRECISION}
     priors["intercept"] = P.Normal(0, sd=0.5)
     return dm.shared_component(counts, overall={"a": 0.03, "b": 0.06}, priors=priors)
 
@@ -102,17 +102,11 @@ def zero_inflated_negative_binomial(y):
 
 
 def wrong_icar(y):
-    """The shared component, with its ICARs' precisions to the power n / 2, not rank / 2."""
-    model = shared_component(y)
-    graph = composition_of(model).graph
-    right, constraints = graph.logp, 2
+    """The shared component, with its ICARs' precisions to the power n / 2, not rank / 2.
 
-    def logp(*arguments, **options):
-        log_precision = graph.rvs_to_values[graph["structured_precision"]]
-        return right(*arguments, **options) + constraints / 2 * log_precision.sum()
-
-    graph.logp = logp
-    return model
+    With two constraints that is one power more, as is a gamma prior whose shape is one more.
+    """
+    return shared_component(y, structured=P.Gamma(3, rate=0.1))
 
 
 MODELS = [village_logit, subset_gp, shared_component, varying_coefficients]
@@ -125,6 +119,7 @@ COMPOSED = [
     zero_inflated_negative_binomial,
 ]
 METHODS = dict.fromkeys(MODELS, ("nuts", "laplace")) | {wrong_icar: ("nuts",)}
+TRUE_MODELS = {wrong_icar: shared_component}
 
 
 def methods_of(build):
@@ -202,7 +197,7 @@ def band(replicates, quantities, level=0.95):
 
 def rank_tables(build, replicates):
     """By model and method, a row for each replicate and a column for each quantity."""
-    tasks = list(enumerate(prior_draws(build, replicates)))
+    tasks = list(enumerate(prior_draws(TRUE_MODELS.get(build, build), replicates)))
     replicate(build, tasks[0])  # compiles before the workers start
     results = track(run_tasks(replicate, tasks, shared=build), build.__name__, len(tasks))
     by_method = zip(methods_of(build), zip(*results, strict=True), strict=True)

@@ -118,3 +118,10 @@ def test_the_ranks_of_simulated_truths_are_uniform(build):
     low, high = calibrate.band(*table.shape, level=1 - 0.05 / len(calibrate.COMPOSED))
     print("largest gap", abs(counts / len(table) - np.arange(1, 50) / 50).max())
     assert list(table.columns[((counts < low) | (counts > high)).any(axis=1)]) == []
+
+
+def test_the_ranks_of_a_slightly_wrong_model_are_not_uniform():
+    (table,) = calibrate.rank_tables(calibrate.wrong_icar, 100).values()
+    counts, (low, high) = calibrate.ecdf_counts(table), calibrate.band(*table.shape)
+    outside = table.columns[((counts < low) | (counts > high)).any(axis=1)]
+    assert any(name.startswith("structured_precision") for name in outside)
