@@ -56,17 +56,18 @@ def dengue():
     return lambda: dm.areal(counts, priors=VAGUE, **options)
 
 
-def lattice(height, width, times, interaction):
+def lattice(height, width, times, interaction, seed=1):
     """Simulated: expected counts of 5 to 30, and sds of 0.4 (space), 0.05 (time) and 0.15."""
-    rng, ids = np.random.default_rng(1), np.arange(height * width).reshape(height, width)
+    rng, ids = np.random.default_rng(seed), np.arange(height * width).reshape(height, width)
     pairs = [(ids[:-1], ids[1:]), (ids[:, :-1], ids[:, 1:])]
     edges = np.hstack([[a.ravel(), b.ravel()] for a, b in pairs])
     adjacency = np.zeros((ids.size, ids.size))
     adjacency[*edges] = adjacency[*edges[::-1]] = 1
     values, vectors = np.linalg.eigh(np.diag(adjacency.sum(0)) - adjacency)
-    root = vectors[:, 1:] / np.sqrt(values[1:])
+    # The symmetric root: eigenvalues repeat, and processors choose different vectors for them.
+    root = vectors[:, 1:] / np.sqrt(values[1:]) @ vectors[:, 1:].T
     root /= np.exp(np.log((root**2).sum(1)).mean() / 2)
-    space = 0.7**0.5 * root @ rng.normal(size=ids.size - 1) + 0.3**0.5 * rng.normal(size=ids.size)
+    space = 0.7**0.5 * root @ rng.normal(size=ids.size) + 0.3**0.5 * rng.normal(size=ids.size)
     walk = np.cumsum(rng.normal(0, 0.05, times))
     eta = 0.4 * space[:, None] + walk - walk.mean() + rng.normal(0, 0.15, (ids.size, times))
     table = pd.DataFrame({"area": ids.repeat(times), "step": np.tile(range(times), ids.size)})

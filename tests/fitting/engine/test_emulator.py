@@ -1,8 +1,10 @@
 """The interpolated density of the hyperparameters, beside computing it at every point."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 from scipy.special import softmax
 
 import diseasemap as dm
@@ -63,8 +65,15 @@ def test_a_density_that_is_not_smooth_stays_right(trouble, seed):
     assert max(emulated(lambda points: skewed(points) + trouble(points), seed)[:2]) < NEGLIGIBLE
 
 
+def test_the_simulated_lattice_does_not_depend_on_the_choice_of_eigenvectors(monkeypatch):
+    cases = lattice(6, 6, 4, "I")().data.table["cases"]
+    monkeypatch.setattr(np.linalg, "eigh", partial(linalg.eigh, driver="evr"))
+    np.testing.assert_array_equal(lattice(6, 6, 4, "I")().data.table["cases"], cases)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_fit_is_the_same_with_fewer_factorisations(monkeypatch):
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_a_fit_is_the_same_with_fewer_factorisations(monkeypatch, seed):
     counts, exact = [], exploration.log_marginals
 
     def counted(workers, sites, thetas):
@@ -77,7 +86,7 @@ def test_a_fit_is_the_same_with_fewer_factorisations(monkeypatch):
         return dm.fit(model, method="laplace", seed=1, cores=1, progress=False).summary()
 
     monkeypatch.setattr(exploration, "log_marginals", counted)
-    model = lattice(6, 6, 24, "I")()
+    model = lattice(6, 6, 24, "I", seed)()
     direct, quick = summary(np.inf), summary(0)
     assert counts[1] < 0.7 * counts[0]
     # Each rests on 130 effective points or more, whose Monte Carlo error is 0.09 sd.

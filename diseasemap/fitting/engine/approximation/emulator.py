@@ -15,7 +15,8 @@ type LogDensity = Callable[[np.ndarray], np.ndarray]
 _TOLERANCE = 0.05  # of the log density, at a point with a full weight
 _AT_ONCE = 8  # points, at the least
 _DEPTH = 20.0  # below the highest value, beyond which none is interpolated
-_LENGTHS, _INTERACTIONS = (3.0, 5.0, 10.0), (0.01, 0.1, 1.0)  # the lengths are in sds
+_LENGTHS, _INTERACTIONS = (1.5, 3.0, 5.0, 10.0), (0.01, 0.1, 1.0)  # the lengths are in sds
+_PATIENCE = 3  # batches computed whole, after which the density counts as rough
 _JITTER = 1e-11
 
 
@@ -25,12 +26,12 @@ class Emulator:
     def __init__(self, exact: LogDensity, prior: LogDensity, size: int) -> None:
         self._exact, self._prior = exact, prior
         self._points, self._values = np.empty((0, size)), np.empty(0)
-        self._has_failed = False
+        self._whole_batches = 0
 
     def __call__(self, points: np.ndarray, log_proposal: np.ndarray) -> np.ndarray:
         """The log density, most closely where a draw from this proposal has a large weight."""
         values, left, errors = np.empty(len(points)), np.arange(len(points)), np.empty(0)
-        if is_first := not len(self._values):
+        if not len(self._values):
             first, left = np.split(left, [_AT_ONCE * points.shape[1]])
             values[first] = self._learn(points[first])
         while len(left) and self._is_usable:
@@ -46,7 +47,7 @@ class Emulator:
             chosen, left = left[worst], np.delete(left, worst)
             values[chosen] = self._learn(points[chosen])
             errors = np.append(errors, (values[chosen] - mean[worst]) / sd[worst])
-        self._has_failed = not is_first
+        self._whole_batches += 1
         if len(left):
             values[left] = self._learn(points[left])
         return values
@@ -59,8 +60,8 @@ class Emulator:
 
     @property
     def _is_usable(self) -> bool:
-        """Not once a whole batch had to be computed, nor with a wall that it might reach across."""
-        is_smooth = not self._has_failed and np.isfinite(self._values).all()
+        """Not with a rough density, nor with a wall that it might reach across."""
+        is_smooth = self._whole_batches < _PATIENCE and np.isfinite(self._values).all()
         return bool(is_smooth and self._high.sum() >= _AT_ONCE)
 
     @property
