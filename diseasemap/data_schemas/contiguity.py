@@ -1,9 +1,8 @@
 """Which polygons touch, allowing for the gaps and overlaps of real boundaries."""
 
-from typing import Any
-
 import numpy as np
 import shapely
+from geopandas import GeoSeries
 
 from .errors import warn
 from .locations import km_per_unit
@@ -11,7 +10,7 @@ from .locations import km_per_unit
 NEAR_MISS_METRES = 100.0
 
 
-def metres_per_unit(polygons: Any) -> float:
+def metres_per_unit(polygons: GeoSeries) -> float:
     """The length of a map's unit. Without a CRS, a typical area is taken as 10 km wide."""
     if polygons.crs is not None and (polygons.crs.is_geographic or polygons.crs.is_projected):
         return 1000 * km_per_unit(polygons.crs)
@@ -22,7 +21,7 @@ def _typical_width(shapes: np.ndarray) -> float:
     return float(np.sqrt(np.median(shapely.area(shapes))))
 
 
-def contacts(polygons: Any, rule: str, tolerance_m: float | None) -> tuple[np.ndarray, ...]:
+def contacts(polygons: GeoSeries, rule: str, tolerance_m: float | None) -> tuple[np.ndarray, ...]:
     """The pairs of polygons that touch, the pairs that nearly do, and their gaps in metres."""
     shapes, metres = np.array(polygons.to_numpy()), metres_per_unit(polygons)
     width = _typical_width(shapes)
@@ -60,7 +59,7 @@ def _share_an_edge(shapes: np.ndarray, i: np.ndarray, j: np.ndarray, slack: floa
     return np.isin(np.arange(len(i)), pair[long])
 
 
-def warn_of_stacked(polygons: Any, pairs: np.ndarray) -> list[str]:
+def warn_of_stacked(polygons: GeoSeries, pairs: np.ndarray) -> list[str]:
     """Warn of areas that lie on top of each other, as when two levels are in one map."""
     shapes = polygons.to_numpy()
     inner = shapely.point_on_surface(shapes)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from math import ceil, cos, radians
 from numbers import Real
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,14 @@ from .io.tables import as_table
 from .lattice import coded, pixels_of
 from .layers import Categorical, class_labels, declared_classes, resampled
 from .locations import Locations, crs_name, km_per_unit
+from .sources import CRSLike, MapSource, RasterSource, TableSource
 from .validation import coordinates
 from .validation.columns import listed_columns
 from .validation.rows import Problems
 
 if TYPE_CHECKING:
     from affine import Affine
+    from geopandas import GeoSeries
 
 
 class Grid(Frozen):
@@ -56,7 +58,7 @@ class Grid(Frozen):
     y: np.ndarray
     mask: np.ndarray
     _layers: dict[str, np.ndarray]
-    _categories: dict[str, dict[Any, Any]]
+    _categories: dict[str, dict[float, Hashable]]
 
     def __init__(self, layout: Layout, mask: np.ndarray, layers: dict[str, np.ndarray]) -> None:
         x, y = layout.centres()
@@ -66,12 +68,12 @@ class Grid(Frozen):
     @classmethod
     def from_rasters(
         cls,
-        rasters: Mapping[str, Any],
+        rasters: Mapping[str, RasterSource],
         *,
-        within: Any = None,
+        within: MapSource | None = None,
         resolution_km: float | None = None,
         categorical: Categorical = (),
-        crs: Any = None,
+        crs: CRSLike | None = None,
     ) -> Grid:
         """The grid of the first raster, with the others brought onto it.
 
@@ -132,11 +134,11 @@ class Grid(Frozen):
     @classmethod
     def from_table(
         cls,
-        table: Any,
+        table: TableSource,
         *,
         x: str | None = None,
         y: str | None = None,
-        crs: Any = None,
+        crs: CRSLike | None = None,
         covariates: Iterable[str] | None = None,
         categorical: Iterable[str] = (),
     ) -> Grid:
@@ -194,7 +196,7 @@ class Grid(Frozen):
         return cls(layout, mask, layers)._with(_categories=categories, notes=tuple(notes))
 
     @classmethod
-    def over(cls, polygons: Any, resolution_km: float = 5.0) -> Grid:
+    def over(cls, polygons: MapSource, resolution_km: float = 5.0) -> Grid:
         """A grid, in the polygons' CRS, of every pixel that they touch. It has no covariates.
 
         Parameters
@@ -227,7 +229,9 @@ class Grid(Frozen):
 
     def table(self) -> pd.DataFrame:
         """The covariates of the pixels in `mask`, row by row."""
-        columns: dict[str, Any] = {name: x[self.mask] for name, x in self._layers.items()}
+        columns: dict[str, np.ndarray | pd.Series] = {
+            name: x[self.mask] for name, x in self._layers.items()
+        }
         for name, classes in self._categories.items():
             columns[name] = pd.Series(columns[name]).map(classes).astype("category")
         return pd.DataFrame(columns, index=pd.RangeIndex(self.mask.sum()))
@@ -261,7 +265,7 @@ def _narrowing(crs: CRS, y: float) -> float:
     return cos(radians(y)) if crs.is_geographic else 1.0
 
 
-def _shapes(polygons: Any, layout: Layout | None) -> Any:
+def _shapes(polygons: MapSource, layout: Layout | None) -> GeoSeries:
     """Polygons, in a raster's CRS and its convention for longitudes if one is given."""
     shapes = as_polygons(polygons).geometry
     if shapes.crs is None:
@@ -280,7 +284,7 @@ def _shapes(polygons: Any, layout: Layout | None) -> Any:
     return shapes
 
 
-def _side_by_side(shapes: Any) -> Any:
+def _side_by_side(shapes: GeoSeries) -> GeoSeries:
     """Polygons at both ends of the longitudes, as Fiji's are, brought together."""
     if not shapes.crs.is_geographic:
         return shapes
@@ -292,7 +296,7 @@ def _side_by_side(shapes: Any) -> Any:
     moved = parts.bounds["minx"] < west[gaps.argmax()]
     if not moved.any():
         return shapes
-    joined: Any = pd.concat([parts[~moved], parts[moved].translate(360)])
+    joined: GeoSeries = pd.concat([parts[~moved], parts[moved].translate(360)])
     return joined.translate(-360) if joined.total_bounds[2] > 360 else joined
 
 
@@ -309,7 +313,7 @@ def _covering(bounds: Bounds, crs: CRS, resolution_km: float) -> Layout:
     return Layout(crs, Affine(dx, 0, west, 0, -dy, north), (ny, nx))
 
 
-def _touched(shapes: Any, layout: Layout) -> np.ndarray:
+def _touched(shapes: GeoSeries, layout: Layout) -> np.ndarray:
     """Every pixel that a polygon touches, so that the smallest district still has one."""
     from rasterio.features import geometry_mask
 

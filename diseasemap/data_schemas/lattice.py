@@ -1,6 +1,6 @@
 """Recognise the pixels of a regular grid in a table of their centres."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ _REMEDY = (
 )
 
 
-def pixels_of(table: pd.DataFrame, xy: np.ndarray, crs: CRS) -> tuple[Layout, Any]:
+def pixels_of(
+    table: pd.DataFrame, xy: np.ndarray, crs: CRS
+) -> tuple[Layout, tuple[np.ndarray, np.ndarray]]:
     """The grid that the points lie on, and the (rows, columns) of their pixels."""
     from affine import Affine
 
@@ -69,7 +71,7 @@ def _steps(values: np.ndarray, spacing: float) -> tuple[np.ndarray, float, float
     return count, float(positions[0] + first), float(step)
 
 
-def coded(cells: pd.Series, categorical: bool) -> tuple[np.ndarray, dict[float, Any] | None]:
+def coded(cells: pd.Series, categorical: bool) -> tuple[np.ndarray, dict[float, Hashable] | None]:
     """A column as numbers, NaN where blank; and if it holds classes, the label of each code."""
     values, unreadable = parse_numbers(cells)
     is_text = cells.dtype.kind not in "iuf" and (

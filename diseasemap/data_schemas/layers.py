@@ -1,8 +1,7 @@
 """Covariates from rasters: on the pixels of a grid, or at sites."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from math import ceil
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,17 @@ from . import limits
 from .errors import DataError, listing
 from .io.rasters import Bounds, Layout, Raster
 from .locations import Locations, km_per_unit, transformer
+from .sources import RasterSource
 
-type Categorical = Iterable[str] | Mapping[str, Mapping[Any, Any]]
+type Categorical = Iterable[str] | Mapping[str, Mapping[int, Hashable]]
 
 _SLIVER = 1e-3  # of a pixel: so small an overlap is rounding
 _TILE = 1024  # pixels a side, read at once around sites
 
 
-def declared_classes(rasters: Any, categorical: Categorical) -> dict[str, Any]:
+def declared_classes(
+    rasters: Mapping[str, RasterSource], categorical: Categorical
+) -> dict[str, Mapping[int, Hashable] | None]:
     """For each categorical raster, the names of its codes, or None if they have none."""
     if not isinstance(rasters, Mapping) or not rasters:
         raise DataError('Name each raster\'s covariate: {"elevation": "elevation.tif"}.')
@@ -27,7 +29,9 @@ def declared_classes(rasters: Any, categorical: Categorical) -> dict[str, Any]:
     return dict(categorical) if isinstance(categorical, Mapping) else dict.fromkeys(listed)
 
 
-def class_labels(name: str, values: np.ndarray, names: Mapping[Any, Any] | None) -> dict[Any, Any]:
+def class_labels(
+    name: str, values: np.ndarray, names: Mapping[int, Hashable] | None
+) -> dict[float, Hashable]:
     """The label of each code in a categorical layer."""
     codes = np.unique(values)
     if (codes % 1).any():
@@ -77,7 +81,8 @@ def resampled(raster: Raster, target: Layout, categorical: bool) -> np.ndarray:
         return raster.read(window.bounds)[0]
 
     result = np.full(target.shape, np.nan)
-    east += 360 * (east < west)
+    if east < west:
+        east += 360
     # The two may count longitude from different meridians, so look a turn to either side too.
     for turn in (0, 360, -360) if own.crs.is_geographic else (0,):
         if west + turn >= own.bounds[2] or east + turn <= own.bounds[0]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from .errors import DataError
+from .sources import FilePath
 
 MAX_FILE_BYTES = 1_000_000_000  # a table, map or graph, once decompressed
 MAX_ROWS = 5_000_000
@@ -45,10 +46,10 @@ def check_bytes(size: int, name: str) -> None:
     check(size, MAX_FILE_BYTES, f"bytes in {name}", "Export only the part that you need.")
 
 
-def existing_file(path: object) -> Path:
+def existing_file(path: FilePath) -> Path:
     """The path of a local file that exists. Addresses on a network are never opened."""
     try:
-        file = Path(path).expanduser()  # type: ignore[arg-type]
+        file = Path(path).expanduser()
         found = file.is_file()
     except (TypeError, OSError, RuntimeError) as error:
         raise DataError(f"Expected the path of a file, not this {type(path).__name__}.") from error

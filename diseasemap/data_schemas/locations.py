@@ -1,8 +1,7 @@
 """Points in any coordinate reference system (CRS), with distances in kilometres."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 from scipy.sparse import coo_array
@@ -12,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from .errors import DataError, quoted
 from .frozen import Frozen
+from .sources import CRSLike
 
 EARTH_RADIUS_KM = 6371.0088
 SAME_SITE_KM = 0.001
@@ -21,7 +21,7 @@ LOCAL = CRS(
 )
 
 
-def as_crs(crs: Any) -> CRS:
+def as_crs(crs: CRSLike) -> CRS:
     """A CRS in which distance has a meaning."""
     if isinstance(crs, str) and crs.strip().lower() == "local":
         return LOCAL
@@ -66,7 +66,7 @@ class Locations(Frozen):
     geographic: bool
     cartesian_km: np.ndarray  # (n, 3) on the sphere if geographic, else (n, 2) in the plane
 
-    def __init__(self, xy: Any, crs: Any = "EPSG:4326") -> None:
+    def __init__(self, xy: ArrayLike, crs: CRSLike = "EPSG:4326") -> None:
         xy, crs = np.array(xy, dtype=float), as_crs(crs)
         if xy.ndim != 2 or xy.shape[1] != 2 or not np.isfinite(xy).all():
             raise DataError("Locations need two finite coordinates, x and y, in every row.")
@@ -80,11 +80,11 @@ class Locations(Frozen):
     def __len__(self) -> int:
         return len(self.xy)
 
-    def __getitem__(self, index: Any) -> "Locations":
+    def __getitem__(self, index: int | slice | list[int] | np.ndarray) -> "Locations":
         xy, cartesian = np.atleast_2d(self.xy[index], self.cartesian_km[index])
         return self._with(xy=xy, cartesian_km=cartesian)
 
-    def to_crs(self, crs: Any) -> "Locations":
+    def to_crs(self, crs: CRSLike) -> "Locations":
         """The same points in another CRS."""
         if crs is self.crs or (crs := as_crs(crs)) == self.crs:
             return self
@@ -103,7 +103,9 @@ class Locations(Frozen):
         straight = cdist(self.cartesian_km, other.cartesian_km)
         return straight if chordal else self._along_surface(straight)
 
-    def pair_distances(self, first: Any, second: Any, *, chordal: bool = False) -> np.ndarray:
+    def pair_distances(
+        self, first: np.ndarray, second: np.ndarray, *, chordal: bool = False
+    ) -> np.ndarray:
         """The km between the points at these positions, pair by pair."""
         straight = np.linalg.norm(self.cartesian_km[first] - self.cartesian_km[second], axis=-1)
         return straight if chordal else self._along_surface(straight)

@@ -1,12 +1,15 @@
 """Which areas are next to which."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -17,12 +20,15 @@ from .io.edge_tables import read_edges, read_file
 from .io.links import Links, as_pairs, both_ways, read_libpysal
 from .io.maps import as_polygons
 from .io.matrices import read_matrix
+from .sources import EdgeSource, FilePath, MapSource, Matrix
 from .validation import labels
 from .validation.columns import find_column
 from .validation.options import one_of
 
 if TYPE_CHECKING:
+    from geopandas import GeoSeries
     from libpysal.graph import Graph
+    from libpysal.weights import W
 
 
 class Neighbours(Frozen):
@@ -56,12 +62,14 @@ class Neighbours(Frozen):
     pairs: np.ndarray
     components: np.ndarray
     rule: str
-    _polygons: Any
+    _polygons: GeoSeries | None
     _near: np.ndarray
     _gaps: np.ndarray
     _one_way: np.ndarray
 
-    def __init__(self, ids: pd.Index, pairs: Any, rule: str, polygons: Any = None) -> None:
+    def __init__(
+        self, ids: pd.Index, pairs: ArrayLike, rule: str, polygons: GeoSeries | None = None
+    ) -> None:
         pairs = np.unique(np.sort(as_pairs(pairs), axis=1), axis=0)
         self._set(ids=ids, pairs=pairs[pairs[:, 0] != pairs[:, 1]], rule=rule, _polygons=polygons)
         self._set(components=connected_components(self.adjacency, directed=False)[1].astype(int))
@@ -70,12 +78,12 @@ class Neighbours(Frozen):
     @classmethod
     def from_polygons(
         cls,
-        polygons: Any,
+        polygons: MapSource,
         id: str | None = None,
         *,
         rule: str = "queen",
         tolerance_m: float | None = None,
-    ) -> "Neighbours":
+    ) -> Neighbours:
         """Link the polygons that touch or overlap.
 
         Parameters
@@ -104,8 +112,13 @@ class Neighbours(Frozen):
 
     @classmethod
     def from_edges(
-        cls, edges: Any, ids: Any = None, *, polygons: Any = None, id: str | None = None
-    ) -> "Neighbours":
+        cls,
+        edges: EdgeSource,
+        ids: Iterable[Hashable] | None = None,
+        *,
+        polygons: MapSource | None = None,
+        id: str | None = None,
+    ) -> Neighbours:
         """Link the pairs in a table.
 
         Parameters
@@ -123,8 +136,13 @@ class Neighbours(Frozen):
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, ids: Any = None, *, polygons: Any = None, id: str | None = None
-    ) -> "Neighbours":
+        cls,
+        matrix: Matrix | FilePath,
+        ids: Iterable[Hashable] | None = None,
+        *,
+        polygons: MapSource | None = None,
+        id: str | None = None,
+    ) -> Neighbours:
         """Link the areas whose entry in a square matrix is not 0. The diagonal is ignored.
 
         Parameters
@@ -153,8 +171,8 @@ class Neighbours(Frozen):
 
     @classmethod
     def from_libpysal(
-        cls, graph: Any, *, polygons: Any = None, id: str | None = None
-    ) -> "Neighbours":
+        cls, graph: Graph | W, *, polygons: MapSource | None = None, id: str | None = None
+    ) -> Neighbours:
         """Take the links of a libpysal `Graph` or `W`, without their weights.
 
         `polygons` and `id` are a map and its column of labels, kept for drawing.
@@ -163,8 +181,13 @@ class Neighbours(Frozen):
 
     @classmethod
     def read(
-        cls, path: str | Path, ids: Any = None, *, polygons: Any = None, id: str | None = None
-    ) -> "Neighbours":
+        cls,
+        path: str | Path,
+        ids: Iterable[Hashable] | None = None,
+        *,
+        polygons: MapSource | None = None,
+        id: str | None = None,
+    ) -> Neighbours:
         """Read a GAL, GWT, INLA or GeoBUGS file, a table of edges or a square matrix.
 
         Parameters
@@ -183,7 +206,7 @@ class Neighbours(Frozen):
         return cls._from_links(links, "file", shapes)
 
     @classmethod
-    def _from_links(cls, links: Links, rule: str, shapes: Any) -> "Neighbours":
+    def _from_links(cls, links: Links, rule: str, shapes: GeoSeries | None) -> Neighbours:
         links, one_way = both_ways(links)
         ids = links.ids
         if shapes is not None:
@@ -198,7 +221,7 @@ class Neighbours(Frozen):
         """
         graph_files.write(Path(path), format, self.ids, self.adjacency)
 
-    def to_libpysal(self) -> "Graph":
+    def to_libpysal(self) -> Graph:
         """The graph as a `libpysal.graph.Graph`, for esda and the rest of PySAL.
 
         Its ids are the areas' labels, in the order of `ids`, and islands are kept. Each link has
@@ -214,12 +237,12 @@ class Neighbours(Frozen):
 
         return Graph.from_sparse(self.adjacency, ids=self.ids.tolist())
 
-    def link(self, pairs: Iterable[Any]) -> "Neighbours":
+    def link(self, pairs: Iterable[Sequence[Hashable]]) -> Neighbours:
         """A new graph with these pairs of labels linked, such as an island and its port."""
         added = self._positions(pairs)
         return self._edited(np.concatenate([self.pairs, added]), "Linked", added)
 
-    def unlink(self, pairs: Iterable[Any]) -> "Neighbours":
+    def unlink(self, pairs: Iterable[Sequence[Hashable]]) -> Neighbours:
         """A new graph without the links between these pairs of labels."""
         removed, key = self._positions(pairs), (len(self), 1)
         absent = removed[~np.isin(removed @ key, self.pairs @ key)]
@@ -227,7 +250,7 @@ class Neighbours(Frozen):
             raise DataError(f"There is no link to remove between {self._names(absent)}.")
         return self._edited(self.pairs[~np.isin(self.pairs @ key, removed @ key)], "Cut", removed)
 
-    def _positions(self, pairs: Iterable[Any]) -> np.ndarray:
+    def _positions(self, pairs: Iterable[Sequence[Hashable]]) -> np.ndarray:
         pairs = pairs.iloc[:, :2].to_numpy() if isinstance(pairs, pd.DataFrame) else list(pairs)
         if any(np.ndim(pair) != 1 or len(pair) != 2 for pair in pairs):
             raise DataError('Give a list of pairs of areas, such as [("A", "B")].')
@@ -240,7 +263,7 @@ class Neighbours(Frozen):
     def _names(self, pairs: np.ndarray) -> str:
         return listing((f"{self.ids[a]} and {self.ids[b]}" for a, b in pairs), 5, quote=False)
 
-    def _edited(self, pairs: np.ndarray, verb: str, changed: np.ndarray) -> "Neighbours":
+    def _edited(self, pairs: np.ndarray, verb: str, changed: np.ndarray) -> Neighbours:
         graph = Neighbours(self.ids, pairs, self.rule, self._polygons)
         note = [f"{verb} on request: {self._names(changed)}."] if len(changed) else []
         return self._with(
@@ -279,7 +302,7 @@ class Neighbours(Frozen):
         return self._table(self._one_way)
 
     @property
-    def polygons(self) -> Any:
+    def polygons(self) -> GeoSeries | None:
         """The areas' shapes as a GeoSeries indexed by `ids`, or None if there is no map."""
         return None if self._polygons is None else self._polygons.copy()
 
@@ -315,7 +338,7 @@ class Neighbours(Frozen):
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> "Neighbours":
+    def _from_state(cls, state: dict[str, Any]) -> Neighbours:
         ids, shapes = labels.as_ids(state["ids"], "The saved graph"), None
         if state["polygons"] is not None:
             from geopandas import GeoSeries
@@ -330,7 +353,9 @@ class Neighbours(Frozen):
         )
 
 
-def _areas(ids: Any, polygons: Any, id: str | None) -> tuple[pd.Index | None, Any]:
+def _areas(
+    ids: Iterable[Hashable] | None, polygons: MapSource | None, id: str | None
+) -> tuple[pd.Index | None, GeoSeries | None]:
     """The ids that were given, or else those of the map; and the map's shapes."""
     shapes = None if polygons is None else _labelled(polygons, id)
     if ids is not None:
@@ -338,7 +363,7 @@ def _areas(ids: Any, polygons: Any, id: str | None) -> tuple[pd.Index | None, An
     return None if shapes is None else shapes.index, shapes
 
 
-def _labelled(polygons: Any, id: str | None) -> Any:
+def _labelled(polygons: MapSource, id: str | None) -> GeoSeries:
     """A map's shapes, indexed by their labels."""
     table = as_polygons(polygons)
     if id is None or (id == table.index.name and id not in table.columns):

@@ -1,6 +1,7 @@
 """Put years, dates and periods, however they are spelt, on a regular axis in time order."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -148,7 +149,7 @@ class TimeAxis:
         problems.refuse()
         return offsets // self.step
 
-    def _read(self, values: list[object]) -> tuple[list[int | None], list[bool]]:
+    def _read(self, values: list[Hashable]) -> tuple[list[int | None], list[bool]]:
         """Each value in the unit of the axis, and whether it could as well mean another time."""
         texts = [simplified(value) for value in values]
         points = point_spellings(texts, self.kind, self.spelling)
@@ -253,7 +254,7 @@ def time_axis(column: pd.Series, *, strict: bool = False) -> tuple[TimeAxis, np.
     return axis, (times.numbers[codes] - first) // axis.step
 
 
-def _period_start(value: object) -> object:
+def _period_start(value: Hashable) -> Hashable:
     """Pandas writes a week as two dates; the first will do."""
     return str(value).partition("/")[0] if isinstance(value, pd.Period) else value
 
@@ -263,7 +264,7 @@ def _has_no_year(times: Times) -> bool:
     return times.kind == "month name" or (counts and times.numbers.max() < 1000)
 
 
-def _in_order_of_levels(name: str, values: list[object], levels: np.ndarray) -> Times | None:
+def _in_order_of_levels(name: str, values: list[Hashable], levels: np.ndarray) -> Times | None:
     """The times of an ordered Categorical, or None if only its levels can order them."""
     try:
         times = read_column(name, values)
@@ -282,7 +283,7 @@ def _in_order_of_levels(name: str, values: list[object], levels: np.ndarray) -> 
     return times if texts == sorted(texts) else None  # alphabetical levels were not chosen
 
 
-def _with_doubt_of_a_new_year(name: str, values: list[object], times: Times) -> Times:
+def _with_doubt_of_a_new_year(name: str, values: list[Hashable], times: Times) -> Times:
     """Months or weeks without their year would put the January after an October before it."""
     if not _has_no_year(times):
         return times

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import cloudpickle
 from joblib.externals import loky
@@ -20,8 +21,14 @@ from threadpoolctl import threadpool_limits
 
 from . import interrupts
 
-type Submit = Callable[[Callable[[Any, Any], Any], Any], Future]
-"""Starts ``function(shared, task)`` in a worker."""
+
+class Submit(Protocol):
+    """Starts ``function(shared, task)`` in a worker."""
+
+    def __call__[Shared, Task, Result](
+        self, function: Callable[[Shared, Task], Result], task: Task
+    ) -> Future[Result]: ...
+
 
 _IDLE_SECONDS = 300  # after which a spawned worker gives its memory back
 # Apple's Accelerate, unlike OpenBLAS and MKL, can be limited only before it is loaded.
@@ -30,13 +37,13 @@ _ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
 
 in_worker = False
 _held: dict[str, Any] = {}  # in a worker: the shared object, by the name that it came under
-_spare: list["_Spawned"] = []  # in the parent: the workers that the last job left idle
+_spare: list["_SpawnedWorkers"] = []  # in the parent: the workers that the last job left idle
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_spare.clear)
 
 
 @contextmanager
-def pool(shared: Any, size: int, most: int) -> Iterator[Submit]:
+def pool(shared: object, size: int, most: int) -> Iterator[Submit]:
     """From ``size`` to ``most`` workers, each with one thread and its own copy of ``shared``."""
     can_fork = sys.platform == "linux" and multiprocessing.get_start_method(True) != "spawn"
     with _forked(shared, size) if can_fork else _spawned(shared, size, most) as submit:
@@ -44,7 +51,7 @@ def pool(shared: Any, size: int, most: int) -> Iterator[Submit]:
 
 
 @contextmanager
-def _forked(shared: Any, size: int) -> Iterator[Submit]:
+def _forked(shared: object, size: int) -> Iterator[Submit]:
     """Forked workers start at once, and inherit the compiled model."""
     lifeline, parents_end = multiprocessing.Pipe(duplex=False)
     bell, rope = multiprocessing.Pipe(duplex=False)
@@ -70,16 +77,16 @@ def _forked(shared: Any, size: int) -> Iterator[Submit]:
 
 
 @contextmanager
-def _spawned(shared: Any, size: int, most: int) -> Iterator[Submit]:
+def _spawned(shared: object, size: int, most: int) -> Iterator[Submit]:
     """Spawned workers take seconds to import PyMC, so they are kept for the next job."""
     try:
         workers = _spare.pop()
     except IndexError:
-        workers = _Spawned(size)
+        workers = _SpawnedWorkers(size)
     else:
         if not (size <= workers.size <= most and workers.is_current()):
             workers.stop()
-            workers = _Spawned(size)
+            workers = _SpawnedWorkers(size)
     with tempfile.TemporaryDirectory(prefix="diseasemap-", ignore_cleanup_errors=True) as folder:
         file = Path(folder, "shared")
         try:
@@ -93,7 +100,7 @@ def _spawned(shared: Any, size: int, most: int) -> Iterator[Submit]:
                 _spare.append(workers)
 
 
-class _Spawned:
+class _SpawnedWorkers:
     """Loky's processes, which need no ``if __name__`` guard in the user's script."""
 
     def __init__(self, size: int) -> None:
@@ -110,7 +117,9 @@ class _Spawned:
         # Loky replaces a worker that a larger model has made grow. No work is lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
 
-    def submit(self, name: str, function: Callable[[Any, Any], Any], task: Any) -> Future:
+    def submit[Shared, Task, Result](
+        self, name: str, function: Callable[[Shared, Task], Result], task: Task
+    ) -> Future[Result]:
         self._pending.add(future := self._executor.submit(_call, name, function, task))
         future.add_done_callback(self._pending.discard)
         return future
@@ -145,7 +154,7 @@ def _users_sources() -> dict[str, int]:
     return times
 
 
-def _become_worker(lifeline: Any) -> None:
+def _become_worker(lifeline: Connection) -> None:
     global in_worker
     in_worker = True
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
@@ -153,14 +162,16 @@ def _become_worker(lifeline: Any) -> None:
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
 
 
-def _exit_with_parent(lifeline: Any) -> None:
+def _exit_with_parent(lifeline: Connection) -> None:
     """However the parent ends, the system closes its end of the pipe. Nothing is ever sent."""
     with suppress(EOFError, OSError):
         lifeline.recv_bytes()
     os._exit(1)
 
 
-def _call(name: str, function: Callable[[Any, Any], Any], task: Any) -> Any:
+def _call[Shared, Task, Result](
+    name: str, function: Callable[[Shared, Task], Result], task: Task
+) -> Result:
     interrupts.check()
     if name not in _held:
         _held.clear()

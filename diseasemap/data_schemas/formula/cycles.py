@@ -1,10 +1,16 @@
 """``cc(month)``: a cyclic spline, and the length of the cycle that its values go round."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import DataError
+
+if TYPE_CHECKING:
+    from formulaic import FactorValues
 
 # Quarters, days of the week, months, hours, fortnights, ten-day periods, weeks, degrees and days.
 _COUNTED = (4, 7, 12, 24, 26, 36, 52, 53, 360, 365, 366)
@@ -13,8 +19,12 @@ _UNSEEN = 0.05  # the share of a cycle that may lie between the last value and t
 
 
 def cyclic_spline(
-    x: Any, *arguments: Any, period: float | None = None, _state: dict[str, Any], **options: Any
-) -> Any:
+    x: ArrayLike,
+    *arguments: int,
+    period: float | None = None,
+    _state: dict[str, ArrayLike],
+    **options: ArrayLike,
+) -> FactorValues:
     """Formulaic's spline, which left to itself takes the greatest value for the least."""
     from formulaic.transforms import TRANSFORMS
 

@@ -1,14 +1,17 @@
 """Turn a formula and a table into a design matrix, the same way for fitting and prediction."""
 
+from __future__ import annotations
+
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import DataError, listing, quoted
@@ -28,6 +31,9 @@ from .codes import refuse_codes, refuse_new_codes
 from .cycles import cyclic_spline
 from .special import split
 
+if TYPE_CHECKING:
+    from formulaic import ModelMatrix, ModelSpec
+
 
 class Formula(Frozen):
     """Covariates such as ``"log(rain) + C(period) + bs(age, df=4) + sex:net"``.
@@ -45,7 +51,7 @@ class Formula(Frozen):
     ranges : dict
         The least and the greatest value of each numeric variable in `table`.
     as_is : frozenset of str
-        The variables written as ``I(column)``, whose values the user vouches for.
+        The variables written as ``I(column)``, whose values are taken as they are.
     levels : dict
         The levels of each categorical variable, the reference first.
     """
@@ -55,10 +61,10 @@ class Formula(Frozen):
     columns: list[str]
     ranges: dict[str, tuple[float, float]]
     as_is: frozenset[str]
-    levels: dict[str, list[Any]]
+    levels: dict[str, list[Hashable]]
     _infer_period: bool
     _checked: syntax.Checked
-    _spec: Any
+    _spec: ModelSpec | None
 
     def __init__(
         self, text: str | Iterable[str] | None, table: pd.DataFrame, *, infer_period: bool = True
@@ -153,7 +159,7 @@ class Formula(Frozen):
         problems, data = Problems(table), {}
         for name, column in zip(self.variables, find_columns(table, self.variables), strict=True):
             cells = table[column]
-            values: Any
+            values: np.ndarray | pd.Categorical
             if name in self.levels:
                 levels = pd.Index(self.levels[name])
                 blank, codes = is_blank(cells), match(cells, levels)[0]
@@ -199,7 +205,9 @@ class Formula(Frozen):
         limits.check(total - 1, limits.MAX_FORMULA_COLUMNS, "columns from the formula", remedy)
         limits.check_table(len(data), total, "the design matrix")
 
-    def _evaluate(self, spec: Any, data: pd.DataFrame, table: pd.DataFrame) -> Any:
+    def _evaluate(
+        self, spec: str | ModelSpec, data: pd.DataFrame, table: pd.DataFrame
+    ) -> ModelMatrix:
         import formulaic
         from formulaic.errors import DataMismatchWarning
 
@@ -232,7 +240,7 @@ class Formula(Frozen):
         return {"text": self.text or "no covariates", "columns": listing(self.columns) or "none"}
 
 
-def as_formula(text: Any) -> str:
+def as_formula(text: str | Iterable[str] | None) -> str:
     if text is None or isinstance(text, str):
         return (text or "").strip()
     if isinstance(text, list | tuple) and all(isinstance(term, str) for term in text):
@@ -257,7 +265,7 @@ def _is_categorical(cells: pd.Series) -> bool:
     return bool(parse_numbers(cells)[1].any() or as_text(cells).str.fullmatch("0[0-9]+").any())
 
 
-def levels_of(cells: pd.Series) -> list[Any]:
+def levels_of(cells: pd.Series) -> list[Hashable]:
     cells = cells[~is_blank(cells)]
     if isinstance(cells.dtype, pd.CategoricalDtype):
         found = cells.cat.remove_unused_categories().cat.categories
@@ -277,11 +285,13 @@ def levels_of(cells: pd.Series) -> list[Any]:
     return names
 
 
-def _functions(infer_period: bool) -> dict[str, Any]:
+def _functions(infer_period: bool) -> dict[str, Callable[..., ArrayLike]]:
     """The functions that formulaic lacks, or whose defaults do not suit prediction."""
     from formulaic.transforms import TRANSFORMS, stateful_transform
 
-    functions: dict[str, Any] = {name: getattr(np, name) for name in syntax.MATHS}
+    functions: dict[str, Callable[..., ArrayLike]] = {
+        name: getattr(np, name) for name in syntax.MATHS
+    }
     # A B-spline stays level beyond the data; the other two must not repeat the intercept.
     centred = {"constraints": "center"}
     for name, defaults in {"bs": {"extrapolation": "clip"}, "cr": centred, "cc": centred}.items():

@@ -99,10 +99,12 @@ def _groups(sides: list[str]) -> list[Special]:
         raise ValueError(
             f"slopes cannot be correlated; write ({effects} || {grouping}) for independent ones"
         )
+    if levels:
+        slopes.insert(0, "")  # the group's own intercept
     specials, names = [], list[str]()
     for level in _pieces(grouping, "/"):
         names += [name.strip().strip("`") for name in _pieces(level, ":")]
         if not all(names) or any("`" in name for name in names):
             raise ValueError("write a group as (1 | school)")
-        specials += [Special("group", slope, tuple(names)) for slope in [""] * levels + slopes]
+        specials += [Special("group", slope, tuple(names)) for slope in slopes]
     return specials

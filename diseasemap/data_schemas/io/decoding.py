@@ -9,18 +9,12 @@ import zipfile
 import zlib
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from .. import limits
 from ..errors import DataError, listing, warn
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
-_NOT_WESTERN = re.compile(
-    rb"[\x81\x8d\x8f\x90\x9d]"  # no character in Windows-1252
-    rb"|(?<![A-Za-z])[\xc0-\xff][\xa1-\xff]{3,}(?![A-Za-z])"  # a word in another alphabet
-    rb"|[A-Za-z][\x82-\x84\x86-\x8c\x8e][a-z]"  # an accent of DOS or an old Mac
-    rb"|\xc3[\xa1-\xba]"  # an accent of UTF-8, in files that were pasted together
-)
+_PACKERS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
 _NAME_IT = 'Save it as UTF-8, or name its encoding, as in dm.read_table(path, encoding="cp1251").'
 
 
@@ -80,10 +74,13 @@ def _refuse_binary(text: str, name: str) -> None:
 
 def _western(content: bytes, name: str) -> str:
     """Windows-1252, which includes Latin-1. No file says which code page it is in, so we warn."""
-    if odd := _NOT_WESTERN.search(content):
-        line = len(content[: odd.end()].splitlines())
-        raise DataError(f"{name} is neither all UTF-8 nor Windows-1252 (line {line}). {_NAME_IT}")
-    text = content.decode("cp1252")
+    try:
+        text = content.decode("cp1252")
+    except UnicodeDecodeError as error:
+        line = len(content[: error.end].splitlines())
+        raise DataError(
+            f"{name} is neither UTF-8 nor Windows-1252 (line {line}). {_NAME_IT}"
+        ) from error
     words = (found[0] for found in re.finditer(r"\w{0,20}[^\x00-\x7f]\w*", text))
     warn(
         f"{name} is not UTF-8, and was read as cp1252, giving words like "

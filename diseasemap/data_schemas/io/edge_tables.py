@@ -4,28 +4,29 @@ import contextlib
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, counted, listing
+from ..sources import EdgeSource
 from ..validation import labels
 from ..validation.columns import is_blank, parse_numbers
 from ..validation.rows import Problems, name_rows
 from .links import Links, reversed_among, weighed
 from .matrices import is_matrix, read_matrix
+from .sheets import NoHeader
 from .tables import as_table, read_table
 
 _USUAL_NAMES = [("area_a", "area_b"), ("from", "to"), ("source", "target"), ("focal", "neighbor")]
-_WEIGHT = re.compile(r"(?i)weight|strength|^(w|wt|w_?ij|poids|peso)$")
+_WEIGHT = re.compile(r"(?i)weight|strength|^(w|wt|w_?ij)$")
 _FLAG = re.compile(r"(?i)adj|contigu|touch|neighbo|link|connect|border|edge|flag|queen|rook")
 
 
-def read_edges(edges: Any, ids: pd.Index | None) -> Links:
+def read_edges(edges: EdgeSource, ids: pd.Index | None) -> Links:
     """The links in a table of pairs, or in one that turns out to be a square matrix."""
     table = _as_table(edges, ids)
     if not _usual_pair(table) and is_matrix(table):
@@ -110,11 +111,11 @@ def _ids_among(ends: pd.Series) -> pd.Index:
     return ids
 
 
-def _bare(area: Any) -> str:
+def _bare(area: Hashable) -> str:
     return labels.loose(unicodedata.normalize("NFKC", str(area)).rstrip(".,;"))
 
 
-def _as_table(edges: Any, ids: pd.Index | None) -> pd.DataFrame:
+def _as_table(edges: EdgeSource, ids: pd.Index | None) -> pd.DataFrame:
     if isinstance(edges, str | os.PathLike):
         return read_file(Path(edges), ids)
     if isinstance(edges, pd.DataFrame | Mapping) or not isinstance(edges, Iterable):
@@ -130,10 +131,9 @@ def read_file(file: Path, ids: pd.Index | None = None) -> pd.DataFrame:
     """A file of edges often has no header, and its first link must not be taken for one."""
     try:
         table = read_table(file)
-    except DataError as error:
-        one_pair = "no rows of data" in str(error) and ids is not None
-        if one_pair or "no row of column names" in str(error):
-            return read_table(file, header=0)
+    except NoHeader:
+        return read_table(file, header=0)
+    except DataError:
         with contextlib.suppress(DataError):  # R writes a matrix with a short row of names
             if is_matrix(table := read_table(file, header=0)):
                 return table

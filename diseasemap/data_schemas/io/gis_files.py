@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import zipfile
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def _check_kind(name: str, start: bytes, siblings: list[str]) -> None:
             )
 
 
-def _read_zip(file: Path, layer: str | None) -> Any:
+def _read_zip(file: Path, layer: str | None) -> GeoDataFrame:
     with zipfile.ZipFile(file) as archive:
         limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), file.name)
         names = [name for name in archive.namelist() if "__MACOSX" not in name]
@@ -91,7 +91,7 @@ def _read_zip(file: Path, layer: str | None) -> Any:
     return _read_layer(f"/vsizip/{file.resolve()}/{chosen[0]}", file.name, None)
 
 
-def _read_geojson(content: bytes, name: str) -> Any:
+def _read_geojson(content: bytes, name: str) -> GeoDataFrame:
     """Not through GDAL, which skips a malformed feature without a word."""
     import geopandas as gpd
 
@@ -107,7 +107,7 @@ def _read_geojson(content: bytes, name: str) -> Any:
     return table[[*table.columns.drop("geometry"), "geometry"]]
 
 
-def _read_layer(source: str, name: str, layer: str | None) -> Any:
+def _read_layer(source: str, name: str, layer: str | None) -> GeoDataFrame:
     import geopandas as gpd
 
     layers = gpd.list_layers(source).dropna()["name"].tolist()

@@ -4,10 +4,10 @@ import csv
 import io
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from .. import limits
 from ..errors import DataError, listing, quoted
@@ -107,10 +107,10 @@ def _number(word: str) -> float:
 
 def _announced(header: list[str]) -> int:
     """The number of areas, from the first line of a GAL or GWT file."""
-    return _count(header[len(header) > 1])
+    return _count(header[1] if len(header) > 1 else header[0])
 
 
-def _typed(areas: list[str]) -> dict[str, Any]:
+def _typed(areas: list[str]) -> dict[str, int | str]:
     """Each label as a number, if all are plain whole numbers, or else as it is."""
     whole = all(re.fullmatch("0|[1-9][0-9]{0,14}", area) for area in areas)
     return {area: int(area) if whole else area for area in areas}
@@ -141,7 +141,7 @@ def _read_gwt(lines: list[list[str]], ids: pd.Index | None) -> Links:
     return weighed(links, [_number(line[2]) for line in body], "the file")
 
 
-def _with_islands(areas: list[Any], n: int, ids: pd.Index | None) -> list[Any]:
+def _with_islands(areas: list[int | str], n: int, ids: pd.Index | None) -> list[int | str]:
     """The areas of a GWT file, with those that the ids or its own numbering imply."""
     if ids is not None:
         found = labels.match(pd.Series(areas, dtype=object), ids)[0]
@@ -191,7 +191,7 @@ def _read_geobugs(text: str) -> Links:
     return links
 
 
-def write(file: Path, format: str | None, ids: pd.Index, adjacency: Any) -> None:
+def write(file: Path, format: str | None, ids: pd.Index, adjacency: csr_array) -> None:
     """Write a graph in the format that is named, or that the file's suffix implies."""
     format = format or _FORMATS.get(file.suffix.lower())
     format = one_of("format", format, ["gal", "inla", "geobugs", "csv"])

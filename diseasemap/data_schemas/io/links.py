@@ -1,13 +1,21 @@
 """What every source of neighbours comes down to: labelled areas, and links from one to another."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import DataError, counted, listing, warn
 from ..validation import labels
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class Links:
     numbered: bool = False  # whether the ids are mere positions in a list
     each_once: bool = False  # whether the source means a pair to go both ways
 
-    def noting(self, *notes: str) -> "Links":
+    def noting(self, *notes: str) -> Links:
         """These links with further notes."""
         return replace(self, notes=(*self.notes, *notes))
 
@@ -29,7 +37,7 @@ class Links:
         return listing((f"{self.ids[a]} to {self.ids[b]}" for a, b in arcs), 5, quote=False)
 
 
-def as_pairs(pairs: Any) -> np.ndarray:
+def as_pairs(pairs: ArrayLike) -> np.ndarray:
     """Positions in two columns, also when there are none."""
     return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
@@ -40,7 +48,7 @@ def reversed_among(arcs: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.isin(arcs @ (size, 1), others @ (1, size))
 
 
-def weighed(links: Links, weights: Any, where: str) -> Links:
+def weighed(links: Links, weights: ArrayLike, where: str) -> Links:
     """The links whose weight is not 0, with a note if their weights say more than that."""
     weights, loops = np.asarray(weights, dtype=float), links.arcs[:, 0] == links.arcs[:, 1]
     if (odd := ~np.isfinite(weights) & ~loops).any():
@@ -111,14 +119,16 @@ def relabel(links: Links, ids: pd.Index | None, source: str) -> Links:
     )
 
 
-def from_lists(lists: dict[Any, Any], source: str, *, numbered: bool = False) -> Links:
+def from_lists[Area: Hashable](
+    lists: Mapping[Area, Sequence[Area]], source: str, *, numbered: bool = False
+) -> Links:
     """The links in each area's list of neighbours, in the order of those lists."""
     position = {area: i for i, area in enumerate(lists)}
     arcs = [(position[area], position[other]) for area in lists for other in lists[area]]
     return Links(labels.as_ids(list(lists), source), as_pairs(arcs), numbered=numbered)
 
 
-def read_libpysal(graph: Any) -> Links:
+def read_libpysal(graph: Graph | W) -> Links:
     """The links of a libpysal `Graph` or `W`."""
     if not hasattr(graph, "neighbors"):
         raise DataError(f"Expected a libpysal Graph or W, not this {type(graph).__name__}.")

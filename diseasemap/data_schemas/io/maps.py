@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .. import limits
 from ..errors import DataError, listing
 from ..locations import crs_name
+from ..sources import MapSource
 from ..validation.coordinates import has_geometry
 from ..validation.rows import name_rows
 from .gis_files import MAP_SUFFIXES, is_gis, read_gis
@@ -53,11 +54,11 @@ def read_map(path: str | Path, *, layer: str | None = None) -> GeoDataFrame:
             return shapes
     raise DataError(
         f"{file.name} is not a map. Use {listing([*MAP_SUFFIXES, '.zip'])}, or a table with a "
-        "column of shapes as WKT or WKB."
+        "column of shapes as WKT or plain WKB, which a text file must hold in hexadecimal."
     )
 
 
-def as_map(shapes: Any) -> GeoDataFrame:
+def as_map(shapes: MapSource) -> GeoDataFrame:
     """A GeoDataFrame, from one, from a GeoSeries, from a single shape or from a path."""
     import geopandas as gpd
     from shapely import Geometry
@@ -78,7 +79,7 @@ def as_map(shapes: Any) -> GeoDataFrame:
     )
 
 
-def as_polygons(shapes: Any) -> GeoDataFrame:
+def as_polygons(shapes: MapSource) -> GeoDataFrame:
     """A map in which every row is a valid polygon. Self-crossing outlines are repaired."""
     table = as_map(shapes)
     if not len(table):

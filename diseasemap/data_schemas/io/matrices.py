@@ -1,20 +1,21 @@
 """Read links from a square matrix, with or without labels on its rows and columns."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..errors import DataError, listing
+from ..sources import Matrix
 from ..validation import labels
 from ..validation.columns import parse_numbers
 from .links import Links, as_pairs, relabel, weighed
 
 
-def read_matrix(matrix: Any, ids: pd.Index | None, source: str = "The matrix") -> Links:
+def read_matrix(matrix: Matrix, ids: pd.Index | None, source: str = "The matrix") -> Links:
     """The links of a DataFrame, an array or a sparse matrix: its entries that are not 0."""
     own = None
     if isinstance(matrix, pd.DataFrame):
@@ -48,7 +49,7 @@ def is_matrix(table: pd.DataFrame) -> bool:
     table = _with_labels_aside(table)
     if table.shape[0] != table.shape[1] or len(table) < 2:
         return False
-    if not _is_count(table.index) and _order(table.index, table.columns) is not None:
+    if not _are_default_names(table.index) and _order(table.index, table.columns) is not None:
         return True
     values, unreadable = parse_numbers(pd.Series(table.to_numpy().ravel()), yes_no=True)
     diagonal = np.nan_to_num(values[:: len(table) + 1])
@@ -83,7 +84,7 @@ def _with_labels_aside(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _is_count(names: Any) -> bool:
+def _are_default_names(names: pd.Index) -> bool:
     """Whether these are the names that a program gives for want of any: 0, 1, 2 or V1, V2, V3."""
     if all(re.fullmatch(r"column \d+", str(name)) for name in names):
         return True
@@ -91,10 +92,10 @@ def _is_count(names: Any) -> bool:
     return any(texts == [str(first + k) for k in range(len(texts))] for first in (0, 1))
 
 
-def _order(rows: Any, columns: Any) -> np.ndarray | None:
+def _order(rows: pd.Index | pd.Series, columns: pd.Index | pd.Series) -> np.ndarray | None:
     """The column of each row's area, or None unless both name the same areas."""
 
-    def as_in_r(name: Any) -> str:  # whose column for "01 North" is X01.North
+    def as_in_r(name: Hashable) -> str:  # whose column for "01 North" is X01.North
         return re.sub(r"\W", ".", labels.loose(re.sub(r"^X(?=\d)", "", labels.label(name))))
 
     if pd.isna(rows).any():
@@ -113,9 +114,9 @@ def _labels(table: pd.DataFrame, source: str) -> tuple[pd.Index | None, np.ndarr
     if order is not None:
         unnamed = rows.equals(pd.RangeIndex(len(rows)))
         return None if unnamed else labels.as_ids(rows, source), order
-    if _is_count(columns):
-        return None if _is_count(rows) else labels.as_ids(rows, source), as_given
-    if _is_count(rows):
+    if _are_default_names(columns):
+        return None if _are_default_names(rows) else labels.as_ids(rows, source), as_given
+    if _are_default_names(rows):
         return labels.as_ids(columns, source), as_given
     row_ids, column_ids = (set(map(str, labels.as_ids(names, source))) for names in (rows, columns))
     raise DataError(

@@ -1,7 +1,5 @@
 """The shapes of R's sf and sp objects."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from geopandas import GeoSeries
@@ -20,7 +18,7 @@ def sf_shapes(column: RValue) -> GeoSeries:
     )
 
 
-def _sf_shape(shape: RValue) -> Any:
+def _sf_shape(shape: RValue) -> shapely.Geometry | None:
     match shape.classes[1]:
         case "POINT":
             xy = shape.array()[:2]

@@ -28,10 +28,6 @@ def r_table(content: bytes, name: str, wanted: str | None, as_map: bool = False)
         what = "sf or sp object" if as_map else "data frame. In R, save as.data.frame(x) instead"
         raise DataError(f"{name} holds no {what}.")
     chosen = [path for path in found if wanted is None or f"${path}".endswith(f"${wanted}")]
-    plain = [key for key in objects if key in found and "data.frame" in found[key].classes]
-    if wanted is None and len(plain) == 1 < len(found) and not as_map:
-        warn(f"Read {plain[0]!r} of {name}, which holds {listing(found)}. Choose with sheet=.")
-        chosen = plain
     if wanted not in found and len(chosen) != 1:
         call = "read_map(path, layer=...)" if as_map else "read_table(path, sheet=...)"
         raise DataError(f"{name} holds the tables {listing(found, 30)}. Choose one: dm.{call}.")

@@ -1,13 +1,18 @@
 """Find the layer and the axes of a NetCDF file or an xarray object, however it is laid out."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import DataError, listing
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
 
 # What a coordinate may be called, in its name or in its CF attributes.
 _LONGITUDE = {"lon", "long", "lng", "longitude", "degrees_east", "degree_east", "degrees_e"}
@@ -33,17 +38,23 @@ def netcdf_engine(file: Path) -> str | None:
 
 
 @contextmanager
-def netcdf_layer(file: Path) -> Iterator[Any]:
+def netcdf_layer(file: Path) -> Iterator[DataArray]:
     """The one variable of a NetCDF file that lies on a map, lazily and as it is stored.
 
     GDAL would take the last two dimensions for y and x, whatever they are.
     """
     import xarray as xr
 
-    options: dict[str, Any] = {"mask_and_scale": False, "decode_coords": "all"}
-    options |= {"decode_times": False, "decode_timedelta": False, "engine": netcdf_engine(file)}
+    engine = netcdf_engine(file)
     try:
-        dataset = xr.open_dataset(file, **options)
+        dataset = xr.open_dataset(
+            file,
+            engine=engine,
+            mask_and_scale=False,
+            decode_coords="all",
+            decode_times=False,
+            decode_timedelta=False,
+        )
     except Exception as error:  # each engine has its own kinds
         raise DataError(
             f"{file.name} cannot be read as NetCDF ({error}). Download or export it again."
@@ -56,7 +67,9 @@ def netcdf_layer(file: Path) -> Iterator[Any]:
         dataset.close()
 
 
-def dataset_layer(dataset: Any, name: str = "The Dataset", opening: str = "dataset") -> Any:
+def dataset_layer(
+    dataset: Dataset, name: str = "The Dataset", opening: str = "dataset"
+) -> DataArray:
     """The one variable with both axes; failing that, the one that should have them."""
     flat = [array for array in dataset.data_vars.values() if array.ndim >= 2]
     layers = [array for array in flat if len(_axes(array, name)) == 2] or flat
@@ -73,14 +86,14 @@ def dataset_layer(dataset: Any, name: str = "The Dataset", opening: str = "datas
     return layers[0]
 
 
-def _words(coordinate: Any) -> set[str]:
+def _words(coordinate: DataArray) -> set[str]:
     stated = (coordinate.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
     return {str(word).lower() for word in (coordinate.name, *stated)}
 
 
-def _axes(array: Any, name: str) -> dict[str, Any]:
+def _axes(array: DataArray, name: str) -> dict[str, DataArray]:
     """The coordinate that is x and the one that is y, as far as they are found."""
-    found: dict[str, Any] = {}
+    found: dict[str, DataArray] = {}
     for key, coordinate in array.coords.items():
         if coordinate.ndim != 1 or coordinate.dtype.kind not in "iuf":
             continue
@@ -100,7 +113,7 @@ def _axes(array: Any, name: str) -> dict[str, Any]:
     return found
 
 
-def on_axes(array: Any, name: str) -> tuple[Any, bool]:
+def on_axes(array: DataArray, name: str) -> tuple[DataArray, bool]:
     """The array with its axes called x and y, and whether those are named as degrees."""
     axes = _axes(array, name)
     if len({coordinate.dims for coordinate in axes.values()}) != 2:
@@ -119,12 +132,12 @@ def on_axes(array: Any, name: str) -> tuple[Any, bool]:
     return array.assign_coords(coords), degrees
 
 
-def is_in_km(coordinate: Any) -> bool:
+def is_in_km(coordinate: DataArray) -> bool:
     """Whether a coordinate says that its unit is the kilometre."""
     return bool(_words(coordinate) & _KM)
 
 
-def in_even_steps(array: Any, axis: str, name: str, *, turns: bool = False) -> Any:
+def in_even_steps(array: DataArray, axis: str, name: str, *, turns: bool = False) -> DataArray:
     """The array in order along an axis. With `turns`, longitudes may jump by 360 degrees."""
     stated = array[axis].to_numpy()
     for values in [stated, (stated + 180) % 360 - 180, stated % 360] if turns else [stated]:
@@ -137,7 +150,7 @@ def in_even_steps(array: Any, axis: str, name: str, *, turns: bool = False) -> A
     raise DataError(f"{name} is not evenly spaced in {axis}. Interpolate it to a regular grid.")
 
 
-def stored_values(array: Any, *, from_file: bool) -> np.ndarray:
+def stored_values(array: DataArray, *, from_file: bool) -> np.ndarray:
     """An array's numbers by y and x, unscaled, and NaN where its attributes declare no value."""
     values, attrs = array.compute().transpose("y", "x").to_numpy(), array.attrs
     kept = values.dtype

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, floor, prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pyproj import CRS
@@ -16,10 +16,12 @@ from pyproj import CRS
 from .. import limits
 from ..errors import DataError, listing, warn
 from ..locations import as_crs, crs_name, km_per_unit
+from ..sources import CRSLike, RasterSource
 from . import raster_arrays
 
 if TYPE_CHECKING:
     from affine import Affine
+    from rasterio.io import DatasetReader
     from xarray import DataArray
 
 type Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -152,10 +154,14 @@ class CRSNeeded(DataError):
 
 
 @contextmanager
-def opened(source: Any, crs: Any = None, band: int | None = None) -> Iterator[Raster]:
+def opened(
+    source: RasterSource, crs: CRSLike | None = None, band: int | None = None
+) -> Iterator[Raster]:
     """Open a raster file or an xarray object. `crs` serves if it states no possible one."""
-    if hasattr(source, "dims"):
-        array = raster_arrays.dataset_layer(source) if hasattr(source, "data_vars") else source
+    import xarray as xr
+
+    if isinstance(source, xr.DataArray | xr.Dataset):
+        array = raster_arrays.dataset_layer(source) if isinstance(source, xr.Dataset) else source
         name = f"The array {array.name!r}" if array.name else "The array"
         if origin := array.encoding.get("source"):
             name += f" from {Path(origin).name}"
@@ -191,7 +197,7 @@ def _chosen_band(name: str, count: int, band: int | None) -> int:
     return int(band or 1)
 
 
-def _from_file(dataset: Any, name: str, crs: Any, band: int | None) -> Raster:
+def _from_file(dataset: DatasetReader, name: str, crs: CRSLike | None, band: int | None) -> Raster:
     if not dataset.count:
         raise DataError(f"{name} holds several rasters. Export one of them as a GeoTIFF.")
     band = _chosen_band(name, dataset.count, band)
@@ -210,7 +216,9 @@ def _from_file(dataset: Any, name: str, crs: Any, band: int | None) -> Raster:
     return Raster(name, layout, fetch, dataset.scales[band - 1], dataset.offsets[band - 1])
 
 
-def _from_array(array: Any, name: str, crs: Any, band: int | None, *, from_file: bool) -> Raster:
+def _from_array(
+    array: DataArray, name: str, crs: CRSLike | None, band: int | None, *, from_file: bool
+) -> Raster:
     import rioxarray  # noqa: F401  (adds .rio)
     from affine import Affine
 
@@ -222,7 +230,8 @@ def _from_array(array: Any, name: str, crs: Any, band: int | None, *, from_file:
     array = array.isel(
         dict(zip(others, np.unravel_index(band - 1, [*others.values()]), strict=True))
     )
-    crs = _possible_crs(name, [array.rio.crs, crs, degrees and "EPSG:4326"], array["y"].to_numpy())
+    implied = "EPSG:4326" if degrees else None
+    crs = _possible_crs(name, [array.rio.crs, crs, implied], array["y"].to_numpy())
     array = raster_arrays.in_even_steps(array, "x", name, turns=crs.is_geographic)
     array = raster_arrays.in_even_steps(array, "y", name)
     unit = 1 / km_per_unit(crs) if raster_arrays.is_in_km(array["x"]) and crs.is_projected else 1
@@ -246,7 +255,7 @@ def _from_array(array: Any, name: str, crs: Any, band: int | None, *, from_file:
     return Raster(name, layout, fetch, float(scale), float(offset), from_file)
 
 
-def _possible_crs(name: str, candidates: list[Any], y: np.ndarray) -> CRS:
+def _possible_crs(name: str, candidates: list[CRSLike | None], y: np.ndarray) -> CRS:
     """The first of these systems that can hold the raster's rows."""
     known = []
     for crs in map(as_crs, filter(None, candidates)):
@@ -262,7 +271,9 @@ def _possible_crs(name: str, candidates: list[Any], y: np.ndarray) -> CRS:
     )
 
 
-def read_raster(source: Any, *, band: int | None = None, crs: Any = None) -> DataArray:
+def read_raster(
+    source: RasterSource, *, band: int | None = None, crs: CRSLike | None = None
+) -> DataArray:
     """Read a raster with north up, scale and offset applied, and NaN for nodata.
 
     Parameters
@@ -289,8 +300,8 @@ def read_raster(source: Any, *, band: int | None = None, crs: Any = None) -> Dat
     with opened(source, crs, band) as raster:
         values, layout = raster.read()
     x, y = layout.centres()
-    array: Any = xr.DataArray(values, coords={"y": y, "x": x}, dims=("y", "x"))
-    if not hasattr(source, "dims"):
+    array = xr.DataArray(values, coords={"y": y, "x": x}, dims=("y", "x"))
+    if not isinstance(source, xr.DataArray | xr.Dataset):
         array.encoding["source"] = str(source)  # so that messages can still name the file
     return (
         array.rio.write_crs(layout.crs)

@@ -1,21 +1,27 @@
 """Shapes that a table holds as text or bytes, as databases and GIS programs export them."""
 
-import ast
+from __future__ import annotations
+
 import re
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from ..errors import warn
 from ..validation.rows import name_rows
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
 _WKT = re.compile(
     r"(?i)(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|LINESTRING|POLYGON)[ ZM]*[(E].*)", re.S
 )
-_HEX = re.compile(r"(?:\\x|0x)?((?:0[01]|4750)[0-9A-Fa-f]{16,})")
-_ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)  # in the header of a GeoPackage's blob
+_HEX = re.compile(r"(?:\\x|0x)?(0[01][0-9A-Fa-f]{16,})")
 
 
 def with_shapes(table: pd.DataFrame) -> pd.DataFrame:
@@ -36,14 +42,14 @@ def with_shapes(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def as_geodataframe(table: pd.DataFrame) -> Any:
+def as_geodataframe(table: pd.DataFrame) -> GeoDataFrame | None:
     """The table as a map of its shapes, polygons rather than points; None if it has none."""
     columns = [name for name, cells in table.items() if cells.dtype.name == "geometry"]
     if not columns:
         return None
     from geopandas import GeoDataFrame
 
-    def rank(name: Any) -> tuple[int, bool]:
+    def rank(name: Hashable) -> tuple[int, bool]:
         return shapely.get_dimensions(table[name].to_numpy()).max(), name == "geometry"
 
     shapes = GeoDataFrame(table, geometry=max(columns, key=rank))
@@ -58,40 +64,24 @@ def _holds_shapes(cells: pd.Series) -> bool:
     return 2 * sum(_shape(cell) is not None for cell in sample) >= max(len(sample), 1)
 
 
-def _shape(cell: Any) -> Any:
+def _shape(cell: str | bytes | shapely.Geometry) -> shapely.Geometry | None:
     """One cell's shape, or None if it is not one."""
     try:
+        if isinstance(cell, bytes):
+            return shapely.from_wkb(cell)
         if isinstance(cell, str):
             if wkt := _WKT.match(cell):
                 return shapely.set_srid(shapely.from_wkt(wkt[2]), int(wkt[1] or 0))
             if cell.startswith("{") and '"coordinates"' in cell:
                 return shapely.set_srid(shapely.from_geojson(cell), 4326)
             if digits := _HEX.fullmatch(cell):
-                cell = bytes.fromhex(digits[1])
-            elif cell.startswith((r"b'\x0", r'b"\x0')):  # bytes, as pandas writes them to CSV
-                cell = ast.literal_eval(cell)
-        if isinstance(cell, bytes) and cell.startswith(b"GP"):
-            system = int.from_bytes(cell[4:8], "little" if cell[3] & 1 else "big", signed=True)
-            start = 8 + _ENVELOPE_BYTES[cell[3] >> 1 & 7]
-            return shapely.set_srid(shapely.from_wkb(cell[start:]), system)
-        if isinstance(cell, bytes):
-            return shapely.from_wkb(cell)
-    except (
-        shapely.errors.ShapelyError,
-        ValueError,
-        SyntaxError,
-        IndexError,
-        OverflowError,
-        NotImplementedError,
-    ):
+                return shapely.from_wkb(bytes.fromhex(digits[1]))
+    except (shapely.errors.ShapelyError, ValueError, OverflowError, NotImplementedError):
         return None
     return cell if isinstance(cell, shapely.Geometry) else None
 
 
-def _crs(code: int) -> Any:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
+def _crs(code: int) -> CRS | None:
     try:
         return CRS.from_epsg(code)
     except CRSError:  # a number that only its own database knows

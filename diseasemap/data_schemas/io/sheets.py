@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
-from .workbooks import Merged
+from .workbooks import MergedCells
 
 _NUMBER = r"[+-]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?"
 _FOOTNOTE = r"(?i)[#*†(]|(sources?|notes?|fonte|fuente|quelle|generated|exported|printed|end of)\b"
 _TOTAL = r"(?i)((grand )?totals?|totaux|total g[eé][nr]\w+|sum|summe|gesamt) ?:?"
+
+
+class NoHeader(DataError):
+    """A sheet's first full row holds data, and not the names of its columns."""
 
 
 def find_table(
@@ -19,7 +23,7 @@ def find_table(
     name: str,
     lengths: pd.Series | None = None,
     header: int | None = None,
-    merged: Merged | None = None,
+    merged: MergedCells | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows of data, still as text and indexed by their place in the sheet, and their names.
 
@@ -45,7 +49,9 @@ def find_table(
     return body.loc[:, used], list(compress(names, used))
 
 
-def _with_headings(names: list[str], cells: pd.DataFrame, header: int, merged: Merged) -> list[str]:
+def _with_headings(
+    names: list[str], cells: pd.DataFrame, header: int, merged: MergedCells
+) -> list[str]:
     """Names that repeat, such as "Male" under both "Cases" and "People", with those headings."""
     result = []
     for column, name in zip(cells.columns, names, strict=True):
@@ -79,7 +85,7 @@ def _header_row(cells: pd.DataFrame, name: str) -> int:
             return cells.index[row]
         if row > 0 and filled[row - 1] > 1 and not numeric[row - 1].any():
             return cells.index[row - 1]  # the names are there, though some are blank
-        raise DataError(
+        raise NoHeader(
             f"{name} has no row of column names: row {cells.index[row]} holds numbers "
             f"({listing(grid[row][data_like], 3)}). Add one, or if that row does hold the names, "
             f"use dm.read_table(path, header={cells.index[row]})."
@@ -98,7 +104,8 @@ def _without_extras(body: pd.DataFrame, names: list[str], name: str) -> pd.DataF
     extra[0] |= all(re.match("#[a-z]|$", cell) for cell in body.iloc[0])
     alone = (body.iloc[:, 1:] == "").all(axis=1).to_numpy(dtype=bool)
     extra |= alone & first.str.startswith("# ").to_numpy(dtype=bool)
-    for row in range(np.flatnonzero(~alone).max(initial=len(body) * alone.all()) + 1, len(body)):
+    last_full = len(body) if alone.all() else np.flatnonzero(~alone).max()
+    for row in range(last_full + 1, len(body)):
         after_gap = body.index[row] > body.index[row - 1] + 1 and " " in first.iloc[row]
         if after_gap or re.match(_FOOTNOTE, first.iloc[row]):
             extra[row:] = True

@@ -3,15 +3,15 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
 from ..errors import DataError
+from ..sources import TableSource
 from ..validation.columns import tidy
 from ..validation.coordinates import coordinate_pairs, has_geometry
 from ..validation.options import one_of
@@ -116,7 +116,10 @@ def read_stored(
         table, marks["dashes"] = typed(body, file.name, separator, decimal)
         numbers = body.index.to_numpy()
     if table.empty:
-        raise DataError(f"{file.name} has no rows of data under its column names.")
+        raise DataError(
+            f"{file.name} has no rows of data under its column names. If its one row is data, "
+            "add a row of names above it."
+        )
     remember_source(table, file.name, numbers, marks)
     if (parsed := with_shapes(table)) is not table:
         remember_source(parsed, file.name, numbers, marks)  # the rows may have been known by it
@@ -125,7 +128,7 @@ def read_stored(
 
 def _typed_table(
     content: bytes, suffix: str, file: Path, sheet: str | None, encoding: str | None, as_map: bool
-) -> Any:
+) -> pd.DataFrame | None:
     """The table of a format that stores its columns' types, known by its first bytes; or None."""
     if content.startswith(b"PAR1"):
         if b'"primary_column"' in content[-1_000_000:]:
@@ -142,14 +145,14 @@ def _typed_table(
     return None
 
 
-def _distinct_names(names: Iterable[object]) -> list[str]:
+def _distinct_names(names: Iterable[Hashable]) -> list[str]:
     """Repeated names are all numbered, so that asking for one cannot pick the wrong one."""
     tidied = [tidy(name) or f"column {i}" for i, name in enumerate(names, 1)]
     total = Counter(tidied)
     return [f"{name} ({i})" if total[name] > 1 else name for i, name in enumerate(tidied, 1)]
 
 
-def as_table(table: Any) -> pd.DataFrame:
+def as_table(table: TableSource) -> pd.DataFrame:
     """A table with distinct text column names, from a DataFrame, a dict of columns or a path."""
     if isinstance(table, str | os.PathLike):
         return read_table(Path(table))

@@ -1,8 +1,7 @@
 """Numbers that carry labels, as in Stata, SPSS and R's haven: categories, or still numbers."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ _UNKNOWN = re.compile(
 _CODE = re.compile(r"-[0-9]+|9+[4-9]|9{2,}[0-9]|7{2,}|8{2,}")  # such as -9, 98 or 9996
 
 
-def labelled(values: pd.Series, labels: Mapping[Any, str], file: str) -> pd.Series:
+def labelled[Code: Hashable](values: pd.Series, labels: Mapping[Code, str], file: str) -> pd.Series:
     """Categories in the order of their codes, if most of the values have labels.
 
     Otherwise the column is a measurement, such as an age with 99 for "not stated".
@@ -45,7 +44,7 @@ def labelled(values: pd.Series, labels: Mapping[Any, str], file: str) -> pd.Seri
     return values.map(names).astype(pd.CategoricalDtype(names.unique(), ordered=True))
 
 
-def _means_unknown(code: Any, text: str) -> bool:
+def _means_unknown(code: Hashable, text: str) -> bool:
     """By its words; or, in any language, by a customary code, unless that is "95 or more"."""
     customary = _CODE.fullmatch(label(code)) and not re.search(r"[0-9]", text)
     return bool(_UNKNOWN.search(text) or (customary and isinstance(code, np.number | int | float)))

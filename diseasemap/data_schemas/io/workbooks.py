@@ -1,12 +1,14 @@
 """Read a sheet of an Excel or OpenDocument workbook as the cells that its user sees."""
 
+from __future__ import annotations
+
 import io
 import re
 import zipfile
 from collections import defaultdict
-from datetime import datetime, time
+from datetime import date, datetime, time, timedelta
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,11 @@ import pandas as pd
 from .. import limits
 from ..errors import DataError, listing, warn
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
-class Merged:
+
+class MergedCells:
     """A sheet's merged cells: the (row, column) of each one's first and last corner, from 0."""
 
     def __init__(self, ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
@@ -44,7 +49,7 @@ class Merged:
         return None
 
 
-def workbook(content: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame, Merged]:
+def workbook(content: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame, MergedCells]:
     """One sheet's cells as text, indexed by row number, and its merged cells."""
     from python_calamine import CalamineWorkbook, MergedCellsNotSupported, SheetVisibleEnum
 
@@ -74,23 +79,23 @@ def workbook(content: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame
         raise DataError(f"{name} has no sheet {sheet!r}. Choose from {listing(book.sheet_names)}.")
     try:
         page = book.get_sheet_by_name(sheet, load_merged_cells=True)
-        merged = Merged(page.merged_cell_ranges or [])
+        merged = MergedCells(page.merged_cell_ranges or [])
     except MergedCellsNotSupported:  # in an OpenDocument file
-        page, merged = glance(sheet), Merged([])
+        page, merged = glance(sheet), MergedCells([])
     rows = page.to_python(skip_empty_area=False)
     text = [[_cell_text(cell) for cell in row] for row in rows]
     text = merged.filled_down(text)
     return pd.DataFrame(text, index=np.arange(len(rows)) + 1, dtype="string"), merged
 
 
-def _heading(page: Any) -> set[str]:
+def _heading(page: CalamineSheet) -> set[str]:
     """The words of the fullest of a sheet's first rows, which as a rule name its columns."""
     rows = page.to_python(nrows=20)
     words = [{cell.strip().lower() for cell in row if isinstance(cell, str)} - {""} for row in rows]
     return max(words, key=len, default=set())
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: float | str | date | time | timedelta) -> str:
     if isinstance(cell, float):
         # The exponent proves that the point is a decimal one, whatever typed cells nearby use.
         plain = str(int(cell)) if cell.is_integer() else repr(cell)

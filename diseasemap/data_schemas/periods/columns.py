@@ -1,6 +1,7 @@
 """Decide how a whole column of times is spelt, and say so where that is in doubt."""
 
 import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from ..errors import DataError, listing, warn
 from .calendars import calendar_of, is_dated
 from .spellings import YEAR_AND_NUMBER, read, simplified
-from .weeks import ANY_WEEKS, week_calendar
 
+ANY_WEEKS = "week:long:all"  # in which every week from 1 to 53 exists
+_ISO, _CDC = "week", "week:cdc"
+# "Epidemiological weeks" are the CDC's in the Americas, and in R's and Python's packages.
+_CDC_NAME = r"mmwr|cdc|\bepi|\bew(\b|\d)|\bse\b"
 EXAMPLES = "2020, 2020-03, 2020Q1, 2020-W09 or 2020-03-31"
 WEEK_53 = (
     "A year has 52 weeks or 53, and calendars such as ISO's and the CDC's (MMWR) differ on which. "
@@ -61,7 +65,7 @@ class Times:
         return listing(map(calendar_of(self.kind).label, first) if is_dated(self.kind) else first)
 
 
-def read_column(name: str, values: list[object]) -> Times:
+def read_column(name: str, values: list[Hashable]) -> Times:
     """The times of a column's distinct values."""
     texts = [simplified(value) for value in values]
     times = _years_with_numbers(name, texts) or _first_group(name, texts)
@@ -72,7 +76,7 @@ def read_column(name: str, values: list[object]) -> Times:
 
 def _in_their_calendar(name: str, texts: list[str], times: Times) -> Times:
     weeks = [calendar_of(ANY_WEEKS).year_and_part(n) for n in times.numbers.tolist()]
-    kind = week_calendar(weeks, f"{_words(name)} {texts[0]}")
+    kind = _week_calendar(weeks, f"{_words(name)} {texts[0]}")
     last = listing(text for text, (_, week) in zip(texts, weeks, strict=True) if week == 53)
     if kind is None:
         raise DataError(f"{name!r} has the weeks {last}, which fit no calendar. {WEEK_53}")
@@ -84,6 +88,33 @@ def _in_their_calendar(name: str, texts: list[str], times: Times) -> Times:
         )
     calendar = calendar_of(kind)
     return Times(times.spelling, kind, np.array([calendar.number(*week) for week in weeks]))
+
+
+def _week_calendar(weeks: Iterable[tuple[int, int]], words: str) -> str | None:
+    """The kind of time of these (year, week) pairs; None if no calendar has them all.
+
+    `words` are the column's name and a value, which may say whose weeks they are.
+    """
+    seen = set(weeks)
+    long = {year for year, week in seen if week == 53}
+    short = {year for year, week in seen if week == 52 and (year + 1, 1) in seen} - long
+    known = [_CDC, _ISO] if re.search(_CDC_NAME, words) and "iso" not in words else [_ISO, _CDC]
+    possible = [kind for kind in known if all(_is_long(kind, year) for year in long)]
+    if possible and re.search("iso|mmwr|cdc", words):
+        return possible[0]
+    if possible:  # the one that leaves the fewest weeks 53 without a row
+        return min(possible, key=lambda kind: sum(_is_long(kind, year) for year in short))
+    # A week 53 on its own is a slip, such as the first days of January under the wrong year.
+    if any((year, 52) not in seen and (year + 1, 1) not in seen for year in long):
+        return None
+    if any(year + 1 in long for year in long):  # weeks are cut at the new year, as in spreadsheets
+        return None if short else ANY_WEEKS
+    return "week:long:" + ",".join(map(str, sorted(long)))
+
+
+def _is_long(kind: str, year: int) -> bool:
+    calendar = calendar_of(kind)
+    return calendar.opening(year + 1) - calendar.opening(year) == 53
 
 
 def _words(name: str) -> str:
@@ -241,7 +272,7 @@ def point_spellings(texts: list[str], kind: str, fitted: str) -> list[str]:
     return ["year.number", "lost october"]
 
 
-def _unreadable(name: str, values: list[object], texts: list[str]) -> DataError:
+def _unreadable(name: str, values: list[Hashable], texts: list[str]) -> DataError:
     spellings = [spelling for group in _GROUPS for spelling in group]
     read_by = [[bool(read(text, spelling, ANY_WEEKS)) for text in texts] for spelling in spellings]
     odd = [value for value, ok in zip(values, max(read_by, key=sum), strict=True) if not ok]
@@ -252,7 +283,7 @@ def _unreadable(name: str, values: list[object], texts: list[str]) -> DataError:
     )
 
 
-def week_53_advice(values: list[object]) -> str:
+def week_53_advice(values: list[Hashable]) -> str:
     """A sentence to add to a message about these unreadable times, if one is a 53rd week."""
     weeks = (re.search(r"(?:[a-z]\W?|^\d{4}\W?)53\b", simplified(value)) for value in values)
     return f" {WEEK_53}" if any(weeks) else ""

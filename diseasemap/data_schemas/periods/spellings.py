@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from datetime import date
 from difflib import get_close_matches
 from functools import cache, lru_cache
@@ -40,7 +40,7 @@ _LONGEST = 80  # characters
 YEAR_AND_NUMBER = rf"{_YEAR}(?P<mark>[-/._ ]?){_PART}"
 
 
-def simplified(value: object) -> str:
+def simplified(value: Hashable) -> str:
     """A cell as text in lower case with one kind of dash, without accents or "(provisional)"."""
     text = re.sub("[\u2010-\u2015\u2212]", "-", label(value)).casefold()
     text = (re.sub(_REMARK, "", text) if len(text) <= _LONGEST else text) or text
@@ -121,7 +121,9 @@ def _financial(year: str, name: str, letter: str = "", part: str = "1") -> Readi
     size = {"q": 3, "s": 6, "": 12}[letter]
     if not 1 <= int(part) <= 12 // size:
         raise ValueError(part)
-    first = _part("month", year, _month(name))[1] - 12 * (name == "nov")
+    first = _part("month", year, _month(name))[1]
+    if name == "nov":
+        first -= 12
     return _months(first + size * (int(part) - 1), size)
 
 

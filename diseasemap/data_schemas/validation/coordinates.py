@@ -1,7 +1,9 @@
 """Find a table's coordinates, refuse wrong ones, and warn of unlikely ones."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,12 @@ from scipy.spatial import KDTree
 
 from ..errors import DataError, warn
 from ..locations import EARTH_RADIUS_KM, Locations, as_crs, crs_name, km_per_unit
+from ..sources import CRSLike
 from .columns import find_columns, numbers, tidy
 from .rows import Problems, name_rows
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 _USUAL_NAMES = [
     ("lon|long|lng|longitude", "lat|latitude"),
@@ -33,7 +39,7 @@ def has_geometry(table: pd.DataFrame) -> bool:
     return getattr(table, "active_geometry_name", None) in table.columns
 
 
-def geometry_xy(table: Any) -> np.ndarray:
+def geometry_xy(table: GeoDataFrame) -> np.ndarray:
     """The coordinates of a GeoDataFrame's points; NaN for one that is empty."""
     present = ~(table.geometry.isna() | table.geometry.is_empty).to_numpy()
     other = present & (table.geom_type != "Point").to_numpy()
@@ -65,7 +71,9 @@ def usual_columns(table: pd.DataFrame) -> list[str]:
     return pairs[0]
 
 
-def resolve(table: Any, x: str | None, y: str | None, crs: Any) -> tuple[Any, str, str, CRS]:
+def resolve(
+    table: pd.DataFrame, x: str | None, y: str | None, crs: CRSLike | None
+) -> tuple[pd.DataFrame, str, str, CRS]:
     """A table without geometry, the names of its two coordinate columns, and their CRS."""
     if (x is None) != (y is None):
         raise DataError("Give both x= and y=, or neither.")
@@ -90,7 +98,7 @@ def resolve(table: Any, x: str | None, y: str | None, crs: Any) -> tuple[Any, st
     return without_geometry(table), x, y, as_crs("EPSG:4326" if crs is None else crs)
 
 
-def _no_points(table: Any) -> bool:
+def _no_points(table: GeoDataFrame) -> bool:
     return not (table.geom_type == "Point").any()
 
 

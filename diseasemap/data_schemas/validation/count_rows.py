@@ -1,7 +1,6 @@
 """Find the disease, area and time that each cell of a table of counts belongs to."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,15 @@ from .rows import Problems
 
 
 def disease_columns(
-    table: pd.DataFrame, cases: Any, population: Any, expected: Any
+    table: pd.DataFrame,
+    cases: str | Mapping[str, str],
+    population: str | Mapping[str, str] | None,
+    expected: str | Mapping[str, str] | None,
 ) -> tuple[str, dict[str, str], dict[str, str]]:
     """The kind of exposure, and each disease's columns of cases and of exposure."""
-    if (population is None) == (expected is None):
-        raise DataError("Give one of population= and expected=, to compare the cases with.")
     kind, exposure = ("population", population) if expected is None else ("expected", expected)
+    if exposure is None or (population is not None and expected is not None):
+        raise DataError("Give one of population= and expected=, to compare the cases with.")
     if not isinstance(cases, Mapping):
         cases = {cases if isinstance(cases, str) else "cases": cases}
     if not isinstance(exposure, Mapping):

@@ -2,8 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Sized
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,14 @@ from ..errors import DataError, counted, listing, nearest, quoted
 from .columns import is_blank, tidy
 
 
-def label(value: Any) -> str:
+def label(value: Hashable) -> str:
     """A label as text: 1001.0 is "1001"."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return tidy(int(value) if whole else value)
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return tidy(value)
 
 
-def loose(value: Any) -> str:
+def loose(value: Hashable) -> str:
     """A label without its letter case, curly punctuation or leading zeros."""
     text = re.sub("[\u2010-\u2015]", "-", label(value).casefold().replace("\u2019", "'"))
     number = re.fullmatch(r"([0-9]+)(?:\.0+)?", text)
@@ -40,18 +40,18 @@ def combinations(codes: pd.DataFrame) -> np.ndarray:
     return codes.groupby(list(codes.columns), sort=False).ngroup().to_numpy()
 
 
-def natural_order(value: Any) -> list[Any]:
+def natural_order(value: Hashable) -> tuple[list[int | str], str]:
     """A sort key that puts "area 2" before "area 10"."""
     parts = re.split(r"([0-9]{1,18})", label(value))
-    return [[int(part) if i % 2 else part for i, part in enumerate(parts)], label(value)]
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], label(value)
 
 
-def as_ids(values: Iterable[Any], where: str) -> pd.Index:
+def as_ids(values: Iterable[Hashable], where: str) -> pd.Index:
     """Distinct area labels, all integers or all text."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise DataError(f"{where} must be a list of the areas' ids, not {quoted(values)}.")
-    if hasattr(values, "__len__"):
-        limits.check(len(values), limits.MAX_AREAS, "areas", "Merge them into larger ones.")  # type: ignore[arg-type]
+    if isinstance(values, Sized):
+        limits.check(len(values), limits.MAX_AREAS, "areas", "Merge them into larger ones.")
     given = pd.Series(list(values), dtype=object)
     text = given.map(label)
     blank = (given.isna() | (text == "")).to_numpy()
@@ -111,7 +111,7 @@ def unmatched_advice(values: pd.Series, positions: np.ndarray, ids: pd.Index) ->
     )
 
 
-def positions_of(values: Iterable[Any], ids: pd.Index, where: str) -> np.ndarray:
+def positions_of(values: Iterable[Hashable], ids: pd.Index, where: str) -> np.ndarray:
     """Each value's position among the ids, all of which must be found."""
     column = pd.Series(list(values), dtype=object)
     positions, _ = match(column, ids)

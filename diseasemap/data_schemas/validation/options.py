@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import Any
 
 from ..errors import DataError
 
@@ -18,7 +17,7 @@ def spells(value: object, option: object) -> bool:
     return type(option) is type(plain(value)) and plain(option) == plain(value)
 
 
-def one_of(argument: str, value: Any, allowed: Collection[Any]) -> Any:
+def one_of[Option](argument: str, value: object, allowed: Collection[Option]) -> Option:
     """The allowed option that ``value`` spells."""
     for option in allowed:
         if spells(value, option):
@@ -26,7 +25,7 @@ def one_of(argument: str, value: Any, allowed: Collection[Any]) -> Any:
     raise DataError(f"{argument} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
 
 
-def require(argument: str, value: Any, kind: type | tuple[type, ...], remedy: str) -> None:
+def require(argument: str, value: object, kind: type | tuple[type, ...], remedy: str) -> None:
     if not isinstance(value, kind):
         raise DataError(f"{argument} cannot be a {type(value).__name__}. {remedy}")
 

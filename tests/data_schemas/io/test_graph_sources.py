@@ -204,6 +204,7 @@ def test_graph_files(name, content, write):
         ("g.txt", "list(num = c(1, 1), adj = c(2, 1.5E+00))", "whole number"),
         ("g.csv", "to,weight\nA,1\nB,0.5\n", "needs two columns"),
         ("g.csv", "from,to\nA,Dassa\nDassa.,B\n", "one area spelt two ways"),
+        ("g.csv", "A,B\n", "add a row of names"),
         ("g.gwt", GWT, "announces 5 areas but names 4"),
     ],
 )

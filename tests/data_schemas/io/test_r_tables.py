@@ -111,6 +111,14 @@ def test_tables_within_lists_are_chosen_by_name(save):
         dm.read_table(path)
 
 
+def test_a_workspace_with_a_table_and_a_list_of_tables_needs_a_choice(tmp_path):
+    one, two = (pd.DataFrame({"x": [value]}) for value in (1.0, 2.0))
+    rdata.write_rda(path := tmp_path / "a.rda", {"cases": one, "more": {"people": two}})
+    with pytest.raises(dm.DataError, match="sheet="):
+        dm.read_table(path)
+    assert dm.read_table(path, sheet="cases")["x"].tolist() == [1]
+
+
 def test_an_sf_object_is_a_map(save):
     lake = shapely.box(0, 0, 4, 3).difference(shapely.box(1, 1, 2, 2))
     rings = [r(np.array(ring.coords), dim=[5, 2]) for ring in (lake.exterior, *lake.interiors)]

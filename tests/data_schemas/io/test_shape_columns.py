@@ -1,5 +1,3 @@
-import struct
-
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -16,14 +14,13 @@ SPELLINGS = {
     ),
     "bytea": lambda shape: "\\x" + shape.wkb_hex.lower(),
     "WKB": shapely.to_wkb,
-    "blob": lambda shape: b"GP\0\1" + struct.pack("<i", 32631) + shape.wkb,
 }
 
 
 @pytest.mark.parametrize(
     ("spelling", "suffix"),
-    [*((name, "csv") for name in SPELLINGS if name != "blob"), ("WKB", "parquet"),
-     ("blob", "parquet"), ("WKT", "xlsx")],
+    [*((name, "csv") for name in SPELLINGS if name != "WKB"), ("WKB", "parquet"),
+     ("WKT", "xlsx")],
 )  # fmt: skip
 def test_a_table_with_shapes_is_a_map(spelling, suffix, squares, tmp_path):
     table = pd.DataFrame({"geom": [*map(SPELLINGS[spelling], squares.geometry)]})
@@ -31,13 +28,19 @@ def test_a_table_with_shapes_is_a_map(spelling, suffix, squares, tmp_path):
     getattr(table, "to_excel" if suffix == "xlsx" else f"to_{suffix}")(path, index=False)
     found = dm.read_map(path)
     assert found.geometry.tolist() == squares.geometry.tolist()
-    assert found.crs == (squares.crs if spelling in ("EWKT", "PostGIS", "blob") else None)
+    assert found.crs == (squares.crs if spelling in ("EWKT", "PostGIS") else None)
     assert "geom" not in dm.write_table(dm.read_table(path), tmp_path / "out.md").read_text()
     for source in (path, table):
         graph = dm.Neighbours.from_polygons(source, id="code")
         assert len(graph.edges) == 20
         counts = dm.AreaCounts(source, graph, area="code", cases="tb", population="n")
         assert list(counts.table) == ["code", "tb", "n"]
+
+
+def test_bytes_that_were_printed_into_a_text_file_are_refused(squares, write):
+    with pytest.raises(dm.DataError, match="hexadecimal"):
+        dm.read_map(write(squares.to_wkb().to_csv(index=False)))
+    assert len(dm.read_map(write(squares.to_wkb(hex=True).to_csv(index=False)))) == len(squares)
 
 
 def test_a_long_outline_is_read_and_one_cut_short_is_named(write):

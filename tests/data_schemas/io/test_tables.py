@@ -90,18 +90,18 @@ def test_windows_text_of_any_length_is_read(name, rows_before, write):
     [("Московская область", "cp1251"), ("القاهرة", "cp1256"), ("黑龙江", "gbk"),
      ("Bénin", "mac_roman"), ("Bénin", "cp850")],
 )  # fmt: skip
-def test_another_code_page_is_refused_until_it_is_named(name, encoding, write):
+def test_another_code_page_is_queried_until_it_is_named(name, encoding, write):
     path = write(f"name,n\nplain,1\n{name},2\n".encode(encoding))
-    with pytest.raises(dm.DataError, match=r"line 3.*encoding="):
+    with pytest.warns(dm.DataWarning, match=r"giving words like.*encoding="):
         dm.read_table(path)
     assert dm.read_table(path, encoding=encoding)["name"].tolist() == ["plain", name]
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"name,n\nB\xe9nin,1\nB\xc3\xa9nin,2\n", "neither all UTF-8"), (b"name,n\nA\0,1\n", "NUL")],
+    [(b"name,n\nA,1\nZ\x81rich,2\n", "line 3.*encoding="), (b"name,n\nA\0,1\n", "NUL")],
 )
-def test_mixed_encodings_and_nul_padding_are_refused(content, cause, write):
+def test_bytes_outside_windows_1252_and_nul_padding_are_refused(content, cause, write):
     with pytest.raises(dm.DataError, match=cause):
         dm.read_table(write(content))
 
