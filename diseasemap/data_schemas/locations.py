@@ -86,7 +86,10 @@ class Locations(Frozen):
 
     def to_crs(self, crs: CRSLike) -> "Locations":
         """The same points in another CRS."""
-        if crs is self.crs or (crs := as_crs(crs)) == self.crs:
+        if crs is self.crs:
+            return self
+        crs = as_crs(crs)
+        if crs == self.crs:
             return self
         try:
             x, y = transformer(self.crs, crs).transform(self.xy[:, 0], self.xy[:, 1], errcheck=True)

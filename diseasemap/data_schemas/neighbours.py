@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -252,7 +253,7 @@ class Neighbours(Frozen):
 
     def _positions(self, pairs: Iterable[Sequence[Hashable]]) -> np.ndarray:
         pairs = pairs.iloc[:, :2].to_numpy() if isinstance(pairs, pd.DataFrame) else list(pairs)
-        if any(np.ndim(pair) != 1 or len(pair) != 2 for pair in pairs):
+        if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
             raise DataError('Give a list of pairs of areas, such as [("A", "B")].')
         names = (name for pair in pairs for name in pair)
         positions = np.sort(as_pairs(labels.positions_of(names, self.ids, "The list")), axis=1)

@@ -275,7 +275,7 @@ def levels_of(cells: pd.Series) -> list[Hashable]:
         found = pd.Index(sorted(set(map(label, cells.unique())), key=natural_order))
     if found.dtype.kind in "iuf":
         return [int(x) for x in found] if (found.to_numpy() % 1 == 0).all() else found.tolist()
-    names = [label(level) for level in found]
+    names: list[Hashable] = [label(level) for level in found]
     spellings = pd.Series(names, dtype=object)
     if len(twins := spellings[spellings.str.casefold().duplicated(keep=False)]):
         raise DataError(

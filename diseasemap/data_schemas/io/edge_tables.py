@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ..errors import DataError, counted, listing
 from ..sources import EdgeSource
@@ -30,8 +31,8 @@ def read_edges(edges: EdgeSource, ids: pd.Index | None) -> Links:
     """The links in a table of pairs, or in one that turns out to be a square matrix."""
     table = _as_table(edges, ids)
     if not _usual_pair(table) and is_matrix(table):
-        is_file = isinstance(edges, str | os.PathLike)
-        return read_matrix(table, ids, Path(edges).name if is_file else "The matrix")
+        source = Path(edges).name if isinstance(edges, str | os.PathLike) else "The matrix"
+        return read_matrix(table, ids, source)
     pair, table = _pair_of_columns(table)
     weights, notes = _weights(table, pair)
     ends = pd.concat([table[name].astype(object) for name in pair], ignore_index=True)
@@ -122,7 +123,7 @@ def _as_table(edges: EdgeSource, ids: pd.Index | None) -> pd.DataFrame:
         empty = isinstance(edges, pd.DataFrame) and not len(edges)
         return pd.DataFrame(columns=["area_a", "area_b"]) if empty else as_table(edges)
     pairs = list(edges)
-    if any(isinstance(pair, str) or np.size(pair) != 2 for pair in pairs):
+    if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
         raise DataError('Give the edges as pairs of areas, such as [("A", "B"), ("B", "C")].')
     return pd.DataFrame([tuple(pair) for pair in pairs], columns=["area_a", "area_b"], dtype=object)
 

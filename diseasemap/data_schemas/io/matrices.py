@@ -22,19 +22,21 @@ def read_matrix(matrix: Matrix, ids: pd.Index | None, source: str = "The matrix"
         table = _with_labels_aside(matrix)
         _require_square(table.shape, source)
         own, order = _labels(table, source)
-        matrix = _numbers(table.iloc[:, order], source)
-    elif not sparse.issparse(matrix):
+        values = _numbers(table.iloc[:, order], source)
+    elif isinstance(matrix, sparse.sparray | sparse.spmatrix):
+        values = matrix
+    else:
         try:
-            matrix = np.asarray(matrix, dtype=float)
+            values = np.asarray(matrix, dtype=float)
         except (TypeError, ValueError) as error:
             raise DataError(f"{source} must be a square table or array of numbers.") from error
-    _require_square(matrix.shape, source)
-    size = matrix.shape[0]
+    _require_square(values.shape, source)
+    size = values.shape[0]
     if own is None:
         own, ids = labels.as_ids(range(size), source) if ids is None else ids, None
         if len(own) != size:
             raise DataError(f"{source} has {size:,} areas, but {len(own):,} ids were given.")
-    entries = sparse.coo_array(sparse.csr_array(matrix, dtype=float))
+    entries = sparse.coo_array(sparse.csr_array(values, dtype=float))
     links = Links(own, as_pairs(np.column_stack(entries.coords)))
     links = weighed(links, entries.data, source.replace("The", "the", 1))
     rows, columns = links.arcs.T

@@ -303,8 +303,7 @@ def read_raster(
     array = xr.DataArray(values, coords={"y": y, "x": x}, dims=("y", "x"))
     if not isinstance(source, xr.DataArray | xr.Dataset):
         array.encoding["source"] = str(source)  # so that messages can still name the file
-    return (
-        array.rio.write_crs(layout.crs)
-        .rio.write_transform(layout.transform)
-        .rio.write_nodata(np.nan)
-    )
+    array.rio.write_crs(layout.crs, inplace=True)
+    array.rio.write_transform(layout.transform, inplace=True)
+    array.rio.write_nodata(np.nan, inplace=True)
+    return array
