@@ -133,13 +133,13 @@ def prior_draws(build, count):
     names = [*model.priors, "linear_predictor"]
     values = pm.draw([graph[name] for name in names], 2 * count, random_seed=1, mode="FAST_COMPILE")
     truths = [dict(zip(names, draw, strict=True)) for draw in zip(*values, strict=True)]
-    truths = [t for t in truths if t["linear_predictor"].max() < model._likelihood.ceiling][:count]
+    truths = [t for t in truths if t["linear_predictor"].max() < model.likelihood.ceiling][:count]
     for truth in truths:
-        inputs = {name: truth[name] for name in model._likelihood.inputs}
+        inputs = {name: truth[name] for name in model.likelihood.inputs}
         eta = truth["linear_predictor"]
         yield (
             truth,
-            model._likelihood.simulate(eta, model._rows.exposure, inputs, rng),
+            model.likelihood.simulate(eta, model.outcome.exposure, inputs, rng),
         )
 
 
@@ -168,9 +168,9 @@ def ranks(fit, truth, y):
         below = np.atleast_1d((draws[name].values < true).sum(axis=0))
         result |= {f"{name}[{k}]": rank for k, rank in enumerate(below[:3])}
     # The log likelihood involves every parameter, and notices a fit that ignores the data.
-    inputs = {name: truth[name] for name in model._likelihood.inputs}
-    logp = model._likelihood.log_probability(
-        y, truth["linear_predictor"], model._rows.exposure, inputs
+    inputs = {name: truth[name] for name in model.likelihood.inputs}
+    logp = model.likelihood.log_probability(
+        y, truth["linear_predictor"], model.outcome.exposure, inputs
     )
     result["log likelihood"] = np.sum(
         fit.idata.log_likelihood["y"][0, ::THIN].sum("row").values < logp.sum()

@@ -31,7 +31,7 @@ THRESHOLDS = [0.1, 0.5]
 
 
 def support_of(model):
-    return model._total.parts[-1].field.support
+    return model.total.parts[-1].field.support
 
 
 def simulated_fit(field, draws):

@@ -123,19 +123,19 @@ MODELS = {
 
 def field_of(model):
     """The model's first Gaussian process, as it lies over the survey; or None."""
-    parts = model._total.parts
+    parts = model.total.parts
     return next((part.field for part in parts if hasattr(part, "field")), None)
 
 
 def random_points(model, count, seed=0):
     """(log density, every named value) at random points of the unconstrained space."""
-    logp = model._graph.logp(jacobian=False)
+    logp = model.graph.logp(jacobian=False)
     return ((point.pop("logp"), point) for point in random_values(model, count, seed, logp=logp))
 
 
 def random_values(model, count, seed=0, **more):
     """The same points without their density, whose graph takes most of the time."""
-    graph, rng = model._graph, np.random.default_rng(seed)
+    graph, rng = model.graph, np.random.default_rng(seed)
     named = [*graph.free_RVs, *graph.deterministics]
     names = [*(variable.name for variable in named), *more]
     outputs = [*graph.replace_rvs_by_values(named), *more.values()]
@@ -148,7 +148,7 @@ def random_values(model, count, seed=0, **more):
 
 def fit_of(model, points):
     """A fit whose one chain holds these `random_values`."""
-    graph = model._graph
+    graph = model.graph
     dims = {name: list(dims) for name, dims in graph.named_vars_to_dims.items()}
     coords = {dim: list(labels) for dim, labels in graph.coords.items()}
     draws = {name: np.array([[point[name] for point in points]]) for name in points[0]}

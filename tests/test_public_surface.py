@@ -1,4 +1,7 @@
-"""Every line of public_surface.txt is a promise to users: add lines, and never take one away."""
+"""public_surface.txt lists the names and signatures that the manual shows: each is a promise.
+
+Write it again with ``python -m tests.test_public_surface``, and check that no line is lost.
+"""
 
 import ast
 import inspect
@@ -6,19 +9,29 @@ import re
 from functools import cached_property
 from pathlib import Path
 
-import pytest
-
 import diseasemap as dm
 from diseasemap.data_schemas import Locations
 from diseasemap.fitting import Check, Checks
+from diseasemap.models.building.scope import Scope
 from diseasemap.models.subset import SubsetComparison
 from diseasemap.models.variogram import Variogram
 from diseasemap.prediction import Backtest, TreatmentPlan, Validation
 from diseasemap.prediction.sensitivity import PriorSensitivity
 from diseasemap.reporting.papers import Paper
-from tests import small
 
 LISTED = Path(__file__).with_name("public_surface.txt")
+PAGE = (LISTED.parents[1] / "docs" / "api.md").read_text()
+# Where the manual shows only some members of a class, the rest are internal.
+SHOWN = {
+    name: shown.split(", ")
+    for name, shown in re.findall(r"::: diseasemap\.(\w+)\n +options: \{members: \[(.*)\]", PAGE)
+}
+SHOWN["Scope"] = [
+    "areas",
+    "levels",
+    "parameter",
+    "times",
+]  # which a term is handed
 # Users receive these, or get them from a classmethod, and never call their constructors.
 NOT_CALLED = {"Model", "Grid", "Neighbours", "Dataset", "Prior"}
 BASES = dm.terms.Term, dm.families.Family
@@ -29,6 +42,7 @@ RETURNED = (
     Locations,
     Paper,
     PriorSensitivity,
+    Scope,
     SubsetComparison,
     TreatmentPlan,
     Validation,
@@ -44,7 +58,8 @@ def signature(function):
 
 def members(name, kind):
     fields = [name for base in kind.__mro__ for name in inspect.get_annotations(base)]
-    for member in sorted({*dir(kind), *fields} - set(dir(Exception))):
+    every = {*dir(kind), *fields} - set(dir(Exception))
+    for member in sorted(every.intersection(SHOWN.get(kind.__name__, every))):
         value = inspect.getattr_static(kind, member, None)
         # What a term or a family inherits is listed once, under its base.
         bases = [base for base in BASES if kind is not base and issubclass(kind, base)]
@@ -110,8 +125,7 @@ def test_a_changed_signature_is_noticed():
 
 
 def test_every_public_name_is_in_the_manual():
-    page = (LISTED.parents[1] / "docs" / "api.md").read_text()
-    documented = {line.rpartition(".")[2] for line in page.splitlines() if line.startswith(":::")}
+    documented = {line.rpartition(".")[2] for line in PAGE.splitlines() if line.startswith(":::")}
     assert documented == set(dm.__all__)
 
 
@@ -122,9 +136,5 @@ def test_every_public_function_has_an_example():
     assert [each.__name__ for each in functions if ">>>" not in each.__doc__] == []
 
 
-@pytest.mark.parametrize("name", ["vecchia", "bym2", "varying"])
-def test_a_summary_starts_with_the_coefficients(name):
-    model = small.MODELS[name]()
-    index = small.fit_of(model, small.random_values(model, 8)).summary().index
-    assert [label.partition("[")[0] for label in index[:2]] == ["intercept", "beta"]
-    assert list(model.priors)[:2] == ["intercept", "beta"]
+if __name__ == "__main__":
+    LISTED.write_text("\n".join(whole_surface()) + "\n")

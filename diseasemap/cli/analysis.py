@@ -29,7 +29,7 @@ class Analysis:
 
     @property
     def idle_rasters(self) -> list[str]:
-        used = {name.casefold() for name in self.model._total.variables}
+        used = {name.casefold() for name in self.model.total.variables}
         return [name for name in self.settings["rasters"] if name.casefold() not in used]
 
     def check_thresholds(self, thresholds: Any) -> None:

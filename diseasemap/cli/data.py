@@ -12,7 +12,6 @@ from ..data_schemas import (
     Neighbours,
     Observations,
     PointCounts,
-    PointData,
     PointSurvey,
     SampleSurvey,
     find_column,
@@ -47,7 +46,7 @@ def _sample(settings: Settings, table: Any, columns: dict[str, Any], polygons: A
         )
 
 
-def _points(settings: Settings, table: Any, columns: dict[str, Any], _: Any) -> PointData:
+def _points(settings: Settings, table: Any, columns: dict[str, Any], _: Any) -> Observations:
     kind = PointSurvey if _are_tests(columns) else PointCounts
     model = settings["model"]
     words = re.findall(r"[\w.]+", " ".join([model.get("covariates", ""), *model.get("terms", [])]))

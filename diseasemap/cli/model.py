@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-from ..data_schemas import DataError, PointData
-from ..data_schemas.layouts import layout_of
+from ..data_schemas import DataError, Observations
 from ..data_schemas.validation.options import one_of
 from ..models import Exact, Knots, Model, Vecchia, defaults, terms
 from ..models.composing import build
@@ -31,10 +30,10 @@ def build_model(settings: Settings, data: Any, reader: Reader) -> Model:
 
 
 def _point_terms(
-    data: PointData, options: dict[str, Any], stated: list[terms.Term]
+    data: Observations, options: dict[str, Any], stated: list[terms.Term]
 ) -> list[terms.Term]:
     """Those of `village_logit`, for counts too. Their settings are taken out of ``options``."""
-    given = defaults.Given(layout_of(data), stated, {})
+    given = defaults.Given(data, stated, {})
     names = "field", "nugget", "trend", "season", "evolving"
     chosen = {name: options.pop(name, defaults.AUTO) for name in names}
     chosen |= {n: defaults.RULES[n](given) for n in names if defaults.is_auto(chosen[n])}
@@ -63,15 +62,13 @@ def _options(settings: Settings, reader: Reader, data: Any) -> dict[str, Any]:
     return options
 
 
-def _usual_field(data: PointData, options: dict[str, Any], settings: dict[str, Any]) -> str:
+def _usual_field(data: Observations, options: dict[str, Any], settings: dict[str, Any]) -> str:
     """The kind of field that these settings describe, if they do not name one."""
     if "knots" in settings or (options.get("paper") and options["name"] == "subset_gp"):
         return "knots"
     if "neighbours" in settings:
         return "vecchia"
-    usual = (
-        Exact() if options.get("paper") else defaults.field(defaults.Given(layout_of(data), [], {}))
-    )
+    usual = Exact() if options.get("paper") else defaults.field(defaults.Given(data, [], {}))
     return type(usual).__name__.lower()
 
 

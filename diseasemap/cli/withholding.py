@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from ..data_schemas.errors import warn
-from ..data_schemas.layouts.frame import has_column
+from ..data_schemas.validation.columns import has_column
 from ..fitting import Fit
 from ..fitting.storage.columns import columns_read
-from ..prediction.regions.larger_areas import region_of_each
+from ..prediction.regions.groups import region_of_each
 from ..reporting.disclosure import Withheld, blanked, is_withholding, with_complements
 
 _OUTCOME_KEYS = ("positive", "cases", "outcome")
@@ -19,16 +19,16 @@ def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
     if not is_withholding():
         return where
     withheld, columns = Withheld(fit.model.data), fit.model.data._columns
-    layout, named = withheld.layout, [columns[key] for key in _OUTCOME_KEYS if columns.get(key)]
+    data, named = withheld.data, [columns[key] for key in _OUTCOME_KEYS if columns.get(key)]
     outcomes = [n for each in named for n in (each.values() if isinstance(each, dict) else [each])]
     like_the_data = any(has_column(where.columns, name) for name in outcomes)
-    if like_the_data and layout.graph is None and withheld.one_by_one()[0].any():
+    if like_the_data and data.geometry.graph is None and withheld.one_by_one()[0].any():
         warn(
             "The table of predictions is withheld, since its rows have results as the data's do, "
             "and may be people. Give a file without results, or use disclose=True."
         )
         return None
-    if not (like_the_data or (layout.individual and layout.sites is None)):
+    if not (like_the_data or (data.outcome.individual and data.geometry.sites is None)):
         return where
     read = [name for name in columns_read(fit.model) if name not in outcomes]
     return where[[name for name in where if has_column(read, name)]]
@@ -41,28 +41,28 @@ def own_rows(fit: Fit, made: xr.Dataset) -> xr.Dataset:
 
 def outbreaks(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     withheld = Withheld(fit.model.data)
-    rows = _positions(table, withheld.layout.row_index())
+    rows = _positions(table, withheld.data.row_index())
     few, hidden = (each[rows] for each in withheld.one_by_one())
     table = blanked(table, hidden, ["cases", "probability", "false_alarms", "reliable"])
     # A place in the order of surprise would bound the probability, so hidden rows go last.
     order = np.lexsort((np.where(hidden, rows, 0), hidden))
-    shown = ~few | (withheld.layout.graph is not None)
+    shown = ~few | (withheld.data.geometry.graph is not None)
     return table.iloc[order[shown[order]]]
 
 
 def held_out(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """A validation's predictions. Its mean scores are totals over these rows."""
     withheld = Withheld(fit.model.data)
-    layout = withheld.layout
-    labels, marks = layout.row_index(), withheld.one_by_one()
-    if layout.pooled:
-        visits, first = np.unique(layout.visit, return_index=True)
-        labels, marks = layout.unit_index(visits), (withheld.rows[first], withheld.counts[first])
+    data = withheld.data
+    labels, marks = data.row_index(), withheld.one_by_one()
+    if data.pooled:
+        visits, first = np.unique(data.visit, return_index=True)
+        labels, marks = data.visit_index(visits), (withheld.rows[first], withheld.counts[first])
     few, hidden = (each[_positions(table, labels)] for each in marks)
     cases, size = (table[name].to_numpy(float) for name in ("cases", "exposure"))
     hidden = with_complements(hidden, cases, withheld.negatives(cases, size))[0]
-    table = blanked(table, hidden, ["cases", "observed", "crps", "log_score"])
-    if layout.graph is None:
+    table = blanked(table, hidden, ["cases", "observed", "crps", "wis", "log_score"])
+    if data.geometry.graph is None:
         return table[~few]
     return table.assign(exposure=table["exposure"].mask(few))
 
@@ -74,9 +74,9 @@ def _positions(table: pd.DataFrame, labels: pd.Index) -> np.ndarray:
 def backtested(fit: Fit, predictions: pd.DataFrame, by_area: pd.DataFrame) -> list[pd.DataFrame]:
     """A count is blank wherever its area has a hidden one of that size, as now or as last year."""
     withheld = Withheld(fit.model.data)
-    layout, area = withheld.layout, predictions.index.get_level_values("area")
+    data, area = withheld.data, predictions.index.get_level_values("area")
     secrets = pd.MultiIndex.from_arrays(
-        [layout.row_index().get_level_values("area"), layout.data.cases.ravel()]
+        [data.row_index().get_level_values("area"), data.cases.ravel()]
     )[withheld.counts]
     now, before = (
         pd.MultiIndex.from_arrays([area, predictions[name]]).isin(secrets)
@@ -95,10 +95,10 @@ def totals(fit: Fit, table: pd.DataFrame, regions: object) -> pd.DataFrame:
     """An area model's totals, whose rows are each region's times and diseases in order."""
     if "observed" not in table or not is_withholding():
         return table
-    withheld, layout = Withheld(fit.model.data), fit.model._layout
-    region = pd.factorize(pd.Index(region_of_each(layout.frame, regions, layout)[1]), sort=True)[0]
-    rows = pd.Series(np.arange(len(layout.frame)))
-    groups = rows.groupby([region, rows % layout.data.cases[0].size])
+    withheld, data = Withheld(fit.model.data), fit.model.data
+    region = pd.factorize(pd.Index(region_of_each(data.rows, regions, data)[1]), sort=True)[0]
+    rows = pd.Series(np.arange(len(data.rows)))
+    groups = rows.groupby([region, rows % data.cases[0].size])
     # Only totals without a hidden count: those of two kinds of region could be subtracted.
     whole_map = regions is None
     shown = [

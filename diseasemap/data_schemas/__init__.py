@@ -2,6 +2,7 @@
 
 from . import limits
 from .counts import AreaCounts
+from .data import Data
 from .errors import DataError, DataWarning
 from .formula.design import Formula
 from .grid import Grid
@@ -12,15 +13,19 @@ from .limits import check_dense_sites, check_pixels
 from .locations import Locations
 from .neighbours import Neighbours
 from .observations import Observations
-from .point_counts import PointCounts
-from .points import PointData
+from .outcome import Outcome
+from .points import PointCounts, PointSurvey
+from .rows import Rows
 from .samples.sample import SampleSurvey
 from .standardise import expected_counts
-from .survey import PointSurvey
 from .validation.columns import find_column
 
+DATA_CLASSES = (AreaCounts, PointSurvey, PointCounts, Observations, SampleSurvey)
+
 __all__ = [
+    "DATA_CLASSES",
     "AreaCounts",
+    "Data",
     "DataError",
     "DataWarning",
     "Formula",
@@ -28,9 +33,10 @@ __all__ = [
     "Locations",
     "Neighbours",
     "Observations",
+    "Outcome",
     "PointCounts",
-    "PointData",
     "PointSurvey",
+    "Rows",
     "SampleSurvey",
     "as_map",
     "as_polygons",

@@ -2,30 +2,30 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from . import limits
+from .data import State, noting_warnings
 from .diseases import read_diseases, side_by_side
 from .errors import DataError, counted, listing, warn
+from .geometry import Areas
 from .io.tables import as_table
 from .neighbours import Neighbours
+from .outcome import Outcome
+from .panel import Panel
 from .periods.parts import with_time
+from .quantity import RATE, RELATIVE_RISK, Quantity
+from .rows import taken
+from .sources import TableSource
 from .standardise import expected_by_stratum, standardised
 from .state import pack, unpack
-from .tabled import Tabled, noting_warnings
 from .times import TimeAxis
-from .validation.columns import (
-    fill_or_drop,
-    find_column,
-    find_columns,
-    is_blank,
-    refuse_dashes,
-    require_values,
-)
+from .validation.columns import find_column, refuse_dashes, require_values
 from .validation.coordinates import without_geometry
 from .validation.count_cells import above_zero, read_cells
 from .validation.count_rows import (
@@ -39,14 +39,17 @@ from .validation.count_rows import (
 )
 from .validation.fractions import with_whole_counts
 from .validation.labels import combinations, match
-from .validation.layout import Layout
 from .validation.options import one_of
-from .validation.rows import Problems, name_rows
+from .validation.rows import Problems
 from .validation.selection import Where, select_rows
+from .validation.tally import Tally
 from .validation.totals import without_totals
+from .words import Words, crude_rate
+
+_ROUNDABLE = 20  # people
 
 
-class AreaCounts(Tabled):
+class AreaCounts(Panel):
     """Cases by area, joined on labels to a graph of neighbours.
 
     An area or a time with no row, a blank count, or 0 cases among 0 people stays out of the
@@ -100,24 +103,12 @@ class AreaCounts(Tabled):
     array([ 2.,  7., nan])
     """
 
-    graph: Neighbours
-    diseases: tuple[str, ...]
-    times: pd.Index | None
-    cases: np.ndarray
-    lower: np.ndarray
-    exposure: np.ndarray
-    observed: np.ndarray
-    censored: np.ndarray
-    exposure_kind: str
-    _columns: dict[str, Any]
-    _axis: TimeAxis | None
-    _cell: np.ndarray  # each row's (area, time) position
     _strata: np.ndarray | None = None  # the figures before they were summed; never saved
 
     @noting_warnings
     def __init__(
         self,
-        table: Any,
+        table: TableSource,
         graph: Neighbours,
         *,
         area: str,
@@ -188,12 +179,12 @@ class AreaCounts(Tabled):
         notes += chosen + matching + dropping
 
         # What the rows say together, and what the absent ones mean.
-        layout = Layout(np.stack(read, axis=-1), cell, keep, graph.ids, axis, len(diseases))
+        tally = Tally(np.stack(read, axis=-1), cell, keep, graph.ids, axis, len(diseases))
         table, cell, sizes = table[keep], cell[keep, :3], list(dict.fromkeys(exposures.values()))
-        if (wrong := layout.set_aside_other_units(listing(sizes))[*cell[:, :2].T]).any():
+        if (wrong := tally.set_aside_other_units(listing(sizes))[*cell[:, :2].T]).any():
             table = table.assign(**{column: table[column].mask(wrong) for column in sizes})
-        notes += layout.settle_absent(absent, table, listing(sizes))
-        layout.figures[:2, :, unfinished_times(table, time, cell[:, 1])] = np.nan
+        notes += tally.settle_absent(absent, table, listing(sizes))
+        tally.figures[:2, :, unfinished_times(table, time, cell[:, 1])] = np.nan
 
         # A row for each area and time.
         columns: dict[str, Any] = {"area": area, "cases": counts, kind: exposures, "time": time}
@@ -201,31 +192,100 @@ class AreaCounts(Tabled):
             columns["strata"] = strata
         if disease:
             table, cell, columns = side_by_side(
-                table, cell, layout.figures, diseases, columns | {"disease": disease}, kind
+                table, cell, tally.figures, diseases, columns | {"disease": disease}, kind
             )
         cell = cell[:, :2]
         if strata:
             table, cell, columns, (lower, upper, exposure), found = standardised(
-                table, cell, layout, columns
+                table, cell, tally, columns
             )
             notes += found
-            self._set(_strata=layout.figures)
+            self._set(_strata=tally.figures)
         else:
-            lower, upper, exposure = layout.figures[:, :, :, 0]
-        self._set(
-            _table=table,
-            _dropped=dropped,
-            _columns=columns,
-            _axis=axis,
-            _cell=cell,
-            graph=graph,
-            diseases=tuple(diseases),
-            times=axis.labels() if axis else None,
-            exposure=np.where(exposure > 0, exposure, np.nan),
-            exposure_kind="expected" if strata else kind,
-            **_observations(lower, upper, ~np.isnan(upper) & (exposure > 0)),
-        )
+            lower, upper, exposure = tally.figures[:, :, :, 0]
+        observed = ~np.isnan(upper) & (exposure > 0)
+        lower, upper = (np.where(observed, each, np.nan) for each in (lower, upper))
+        exposure = np.where(exposure > 0, exposure, np.nan)
+        self._set(_table=table, _dropped=dropped, _columns=columns, diseases=tuple(diseases))
+        self._lay_out(graph, axis, cell, lower, upper, exposure)
         self._set(notes=(*notes, *self._gaps()))
+
+    def _lay_out(
+        self, graph: Neighbours, axis: TimeAxis | None, cell: np.ndarray, *figures: np.ndarray
+    ) -> None:
+        """``cell`` has the area and time of each row of the table."""
+        lower, upper, exposure = (np.ravel(each) for each in figures)
+        self._set(
+            geometry=Areas(graph, self._columns["area"]),
+            time_axis=axis,
+            _cells={"area": cell[:, 0]} | ({"time": cell[:, 1]} if axis else {}),
+            _lower=lower,
+            _upper=upper,
+            _exposure=exposure,
+        )
+
+    @property
+    def cases(self) -> np.ndarray:
+        return self._folded(self._upper)
+
+    @property
+    def lower(self) -> np.ndarray:
+        return self._folded(self._lower)
+
+    @property
+    def exposure(self) -> np.ndarray:
+        return self._folded(self._exposure)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self._folded(~np.isnan(self._upper))
+
+    @property
+    def censored(self) -> np.ndarray:
+        return self._folded(self._lower < self._upper)
+
+    @property
+    def exposure_kind(self) -> str:
+        return "expected" if "expected" in self._columns else "population"
+
+    def _folded(self, values: np.ndarray) -> np.ndarray:
+        folded = values.reshape(len(self.graph), self.length, len(self.diseases))
+        folded.flags.writeable = False
+        return folded
+
+    @cached_property
+    def recorded(self) -> Outcome:
+        seen, columns = ~np.isnan(self._upper), self._columns
+        y, exposure = self._upper[seen].astype(int), self._exposure[seen]
+        disease = np.flatnonzero(seen) % len(self.diseases)
+        rates = [crude_rate(y[disease == k], exposure[disease == k]) for k in np.unique(disease)]
+        people = columns.get("population", {"": "people"}).values()
+        words = Words.of(columns["cases"].values(), people, min(rates, default=0), "cases of {}")
+        if self.exposure_kind == "expected":
+            quantity = Quantity(RELATIVE_RISK, RELATIVE_RISK, words)
+        else:
+            quantity = Quantity(RATE, "cases per person", words)
+        return Outcome(
+            y=y,
+            lower=self._lower[seen].astype(int),
+            exposure=exposure,
+            observed=seen,
+            family="poisson",
+            exposure_name=self.exposure_kind,
+            quantity=quantity,
+        )
+
+    def as_trials(self) -> Outcome:
+        if self.exposure_kind != "population":
+            raise DataError("A binomial likelihood needs population=, not expected counts.")
+        # Populations that were summed from a raster are fractional, and rounding hardly moves them.
+        people = self.outcome.exposure
+        people = np.where(people >= _ROUNDABLE, people.round(), people)
+        return self._whole_trials(replace(self.outcome, exposure=people))
+
+    def _what_was_seen(self) -> str:
+        when = "" if self.time_axis is None else f" at {self.length} times"
+        return f"{len(self.outcome.y):,} counts from {len(self.graph):,} areas{when}."
 
     def _gaps(self) -> list[str]:
         notes, seen = [], self.observed.any(axis=2)
@@ -233,123 +293,36 @@ class AreaCounts(Tabled):
             notes.append(f"No count for {counted(len(empty), 'area')}: {listing(empty)}.")
         if self.times is not None and len(empty := self.times[~seen.any(axis=0)]):
             notes.append(f"No count for {counted(len(empty), 'time')}: {listing(empty)}.")
-            rowless = len(self.times) - len(np.unique(self._cell[:, 1]))
+            rowless = len(self.times) - len(np.unique(self._cells["time"]))
             if min(len(empty), rowless) > len(self.times) / 2:
                 warn(f"{notes[-1]} That is most of the time axis: look for a mistyped time.")
         return notes
 
-    def _later_times(self, steps: int) -> pd.Index:
-        """The labels of the next `steps` times after the last one."""
-        if self._axis is None:
-            raise DataError("These counts have no time. Name its column: AreaCounts(time=...).")
-        return self._axis.labels(self._axis.length, self._axis.length + steps)
-
-    def _hide(self, mask: Any) -> "AreaCounts":
-        """These counts with the masked (area, time, disease) cells treated as unobserved."""
-        mask = np.asarray(mask, dtype=bool)
-        if mask.shape != self.observed.shape:
-            raise DataError(f"The mask has shape {mask.shape}, not {self.observed.shape}.")
-        return self._with(**_observations(self.lower, self.cases, self.observed & ~mask))
-
-    def _until(self, last: int) -> "AreaCounts":
+    def until(self, last: int) -> Self:
         """These counts as they stood at this position in time, with nothing of what came later."""
-        assert self._axis is not None
-        kept, past = self._cell[:, 1] <= last, np.s_[:, : last + 1]
-        axis = replace(self._axis, length=last + 1, names=self._axis.names[: last + 1])
-        table, exposure = self._table[kept], self.exposure[past]
+        assert self.time_axis is not None
+        kept, past = self._cells["time"] <= last, self.rows.indices["time"] <= last
+        axis = replace(self.time_axis, length=last + 1, names=self.time_axis.names[: last + 1])
+        table, cells, exposure = self._table[kept], taken(self._cells, kept), self._exposure[past]
         if "strata" in self._columns:
             if self._strata is None:
                 raise DataError(
                     "The expected counts were standardised over later times too, and a saved fit "
                     "does not keep the strata. Build the AreaCounts again from its table."
                 )
-            expected = np.nansum(expected_by_stratum(self._strata[:, *past]), axis=2)
-            exposure = np.where(expected > 0, expected, np.nan)
+            expected = np.nansum(expected_by_stratum(self._strata[:, :, : last + 1]), axis=2)
+            exposure = np.where(expected > 0, expected, np.nan).ravel()
             columns = self._columns["expected"].values()
-            table = table.assign(**dict(zip(columns, expected[*self._cell[kept].T].T, strict=True)))
+            table = table.assign(**dict(zip(columns, expected[*cells.values()].T, strict=True)))
         return self._with(
             _table=table,
-            _cell=self._cell[kept],
-            _axis=axis,
+            _cells=cells,
+            time_axis=axis,
             _strata=None,
-            times=axis.labels(),
-            exposure=exposure,
-            **_observations(
-                self.lower[past], self.cases[past], self.observed[past] & (exposure > 0)
-            ),
-        )
-
-    def covariates(self, columns: Iterable[str], *, times: Any = None) -> pd.DataFrame:
-        """The values of some columns in every area, at each of `times` (by default all).
-
-        A column that never changes within an area carries to that area's missing and later
-        times; one that is the same in every area carries to that time's missing areas. One that
-        is just the year, quarter, month or week of the time follows the calendar.
-        """
-        ids, (place, period) = self.graph.ids, self._cell.T
-        index: pd.Index = ids
-        wanted = np.zeros(1, dtype=int)
-        if self._axis is not None:
-            labels = self._axis.labels() if times is None else pd.Index(times)
-            index = pd.MultiIndex.from_product([ids, labels], names=["area", "time"])
-            wanted = self._axis.labels().get_indexer(labels)
-            if (wanted < 0).any():
-                wanted[wanted < 0] = self._axis.positions(pd.Series(labels[wanted < 0]))
-        result = {}
-        for column in self._covariate_columns(columns):
-            problems = Problems(self._table)
-            lacking = is_blank(self._table[column]) & self.observed.any(axis=2)[place, period]
-            problems.add(lacking, f"The covariate {column!r} is missing", fill_or_drop(column))
-            problems.refuse()
-            values = self._values(column, wanted)
-            if values.hasnans:
-                raise self._no_covariate(column, index[values.isna()])
-            result[column] = values.array
-        return pd.DataFrame(result, index=index)
-
-    def _values(self, column: str, steps: np.ndarray) -> pd.Series:
-        """A column in every area at these positions in time; missing where it is unknown."""
-        cells, axis, (place, period) = self._table[column], self._axis, self._cell.T
-        areas, length, _ = self.cases.shape
-        rows = np.flatnonzero(~is_blank(cells))
-        wanted = np.where((steps >= 0) & (steps < length), steps, -1)  # -1 is a spare last column
-        source = np.full((areas, length + 1), -1)  # the row to read from
-        source[place[rows], period[rows]] = rows
-        source = source[:, wanted]
-        if axis is not None:
-            if column == self._columns["time"] and axis.labels(0, 1).dtype.kind == "i":
-                first, second = axis.labels(0, 2)
-                return pd.Series(np.tile(first + (second - first) * steps, areas))
-            if (source < 0).any() and cells.dtype.kind in "iuf" and len(set(period[rows])) > 1:
-                parts = axis.calendar_parts(np.concatenate([np.arange(length), steps]))
-                for part in parts[(parts[:, period[rows]] == np.array(cells.iloc[rows])).all(1)]:
-                    return pd.Series(np.tile(part[length:], areas))
-            twice = rows if length > 1 else np.tile(rows, 2)  # one time cannot vary
-            source = np.where(source < 0, _carried(cells, twice, place, areas)[:, None], source)
-            source = np.where(source < 0, _carried(cells, rows, period, length + 1)[wanted], source)
-        return pd.Series(cells.array.take(source.ravel(), allow_fill=True))
-
-    def _covariate_columns(self, names: Iterable[str]) -> list[str]:
-        names, lost = (
-            list(names),
-            self._columns.get("strata", []) + self._columns.get("varying", []),
-        )
-        for name in names:
-            if lost and find_column([*self._table.columns, *lost], name) in lost:
-                raise DataError(
-                    f"{name!r} differs among the strata or diseases of an area. To use it as a "
-                    "covariate, give it one value in all the rows of each area and time."
-                )
-        return find_columns(self._table, names)
-
-    def _no_covariate(self, column: str, cells: pd.Index) -> DataError:
-        names = cells if self.times is None else [f"{area} in {time}" for area, time in cells]
-        blank = is_blank(self._table[column])
-        where = f" It is blank in {name_rows(self._table, blank)}." if blank.any() else ""
-        return DataError(
-            f"The covariate {column!r} has no value for {listing(names)}.{where} Every area is "
-            "estimated, so each needs one: fill it in, adding rows with blank counts if need be."
-        )
+            _exposure=exposure,
+            _lower=self._lower[past],
+            _upper=self._upper[past],
+        ).without(np.isnan(exposure))
 
     def _facts(self) -> dict[str, str]:
         facts = {"areas": f"{len(self.graph):,}, with {counted(len(self.graph.pairs), 'link')}"}
@@ -366,53 +339,34 @@ class AreaCounts(Tabled):
             )
         return facts
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> State:
         state = {f"graph_{key}": value for key, value in self.graph._state().items()}
         state |= pack("table", self._table) | pack("dropped", self._dropped)
-        axis = self._axis and vars(self._axis) | {"names": list(self._axis.names)}
+        axis = self.time_axis and vars(self.time_axis) | {"names": list(self.time_axis.names)}
         # A list keeps the order of the diseases, wherever the state is stored.
         facts = {"columns": self._columns, "diseases": list(self.diseases), "axis": axis}
-        arrays = {name: np.array(getattr(self, name)) for name in _SAVED_ARRAYS}
+        area = self._cells["area"]
+        cell = np.column_stack([area, self._cells.get("time", 0 * area)])
+        arrays = {name: np.array(getattr(self, name)) for name in _FIGURES} | {"_cell": cell}
         return state | facts | arrays | {"notes": list(self.notes)}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> "AreaCounts":
+    def from_state(cls, state: State) -> Self:
         graph = {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
         axis = state["axis"] and TimeAxis(
             **state["axis"] | {"names": tuple(state["axis"]["names"])}
         )
-        lower, cases, exposure, cell = (np.array(state[name]) for name in _SAVED_ARRAYS)
         counts = object.__new__(cls)
         counts._set(
             _table=unpack("table", state),
             _dropped=unpack("dropped", state),
             _columns=state["columns"],
-            _axis=axis,
-            _cell=cell,
-            graph=Neighbours._from_state(graph),
             diseases=tuple(state["diseases"]),
-            times=axis.labels() if axis else None,
-            exposure=exposure,
-            exposure_kind="expected" if "expected" in state["columns"] else "population",
             notes=tuple(state["notes"]),
-            **_observations(lower, cases, ~np.isnan(cases)),
         )
+        arrays = (np.array(state[name]) for name in ("_cell", *_FIGURES))
+        counts._lay_out(Neighbours._from_state(graph), axis, *arrays)
         return counts
 
 
-_SAVED_ARRAYS = ("lower", "cases", "exposure", "_cell")
-
-
-def _observations(lower: np.ndarray, upper: np.ndarray, observed: np.ndarray) -> dict[str, Any]:
-    lower, upper = np.where(observed, lower, np.nan), np.where(observed, upper, np.nan)
-    return {"lower": lower, "cases": upper, "observed": observed, "censored": lower < upper}
-
-
-def _carried(cells: pd.Series, rows: np.ndarray, group: np.ndarray, size: int) -> np.ndarray:
-    """For each group, a row to copy from, if the column is seen never to vary within groups."""
-    source = np.full(size, -1)
-    source[group[rows]] = rows
-    codes = pd.factorize(cells)[0]
-    constant = (codes[rows] == codes[source[group[rows]]]).all()
-    seen_twice = len(rows) > np.sum(source >= 0)
-    return source if constant and seen_twice else np.full(size, -1)
+_FIGURES = ("lower", "cases", "exposure")

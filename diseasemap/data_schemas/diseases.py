@@ -35,7 +35,7 @@ def side_by_side(
 ) -> tuple[pd.DataFrame, np.ndarray, dict[str, Any]]:
     """The table with columns for each disease, such as "lung_deaths"; its cells; and its roles.
 
-    `cell` has each row's area, time and stratum, and `figures` are those of a `Layout`.
+    `cell` has each row's area, time and stratum, and `figures` are those of a `Tally`.
     """
     (cases,), (exposure,) = columns["cases"].values(), columns[kind].values()
     keys = [columns["area"], *filter(None, [columns["time"]]), *columns.get("strata", [])]

@@ -1,8 +1,9 @@
 """What every data object shares: it cannot be changed, and it describes itself."""
 
 from copy import copy
+from functools import cached_property
 from html import escape
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,18 +15,24 @@ class Frozen:
 
     notes: tuple[str, ...] = ()
 
-    def _set(self, **attributes: Any) -> None:
+    def _set(self, **attributes: object) -> None:
         for name, value in attributes.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             self.__dict__[name] = value
 
-    def _with(self, **attributes: Any) -> Self:
+    def _with(self, **attributes: object) -> Self:
         changed = copy(self)
         changed._set(**attributes)
         return changed
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __getstate__(self) -> dict[str, object]:
+        """What was worked out from the attributes would not hold for a changed copy."""
+        kind = type(self)
+        derived = [k for k in vars(self) if isinstance(getattr(kind, k, None), cached_property)]
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
         self._set(**state)
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -16,7 +16,7 @@ from . import limits
 from .errors import DataError, counted, warn
 from .frozen import Frozen
 from .io.maps import as_polygons
-from .io.rasters import Bounds, Layout, opened
+from .io.rasters import Bounds, Georeference, opened
 from .io.tables import as_table
 from .lattice import coded, pixels_of
 from .layers import Categorical, class_labels, declared_classes, resampled
@@ -60,7 +60,9 @@ class Grid(Frozen):
     _layers: dict[str, np.ndarray]
     _categories: dict[str, dict[float, Hashable]]
 
-    def __init__(self, layout: Layout, mask: np.ndarray, layers: dict[str, np.ndarray]) -> None:
+    def __init__(
+        self, layout: Georeference, mask: np.ndarray, layers: dict[str, np.ndarray]
+    ) -> None:
         x, y = layout.centres()
         self._set(crs=layout.crs, transform=layout.transform, shape=layout.shape, x=x, y=y)
         self._set(mask=mask, _layers=layers, _categories={})
@@ -105,7 +107,7 @@ class Grid(Frozen):
                 # The polygons may run over a global raster's edge, into the turn before or after.
                 shapes, t, (ny, nx) = _side_by_side(shapes), layout.transform, layout.shape
                 earlier = Affine(t.a, 0, t.c - 360, 0, t.e, t.f)
-                layout = Layout(layout.crs, earlier, (ny, 3 * nx))
+                layout = Georeference(layout.crs, earlier, (ny, 3 * nx))
             layout = layout.window(tuple(shapes.total_bounds))[2]
         if 0 in layout.shape:
             raise DataError(f"The polygons lie outside {first.name}. Check the CRS of both.")
@@ -265,7 +267,7 @@ def _narrowing(crs: CRS, y: float) -> float:
     return cos(radians(y)) if crs.is_geographic else 1.0
 
 
-def _shapes(polygons: MapSource, layout: Layout | None) -> GeoSeries:
+def _shapes(polygons: MapSource, layout: Georeference | None) -> GeoSeries:
     """Polygons, in a raster's CRS and its convention for longitudes if one is given."""
     shapes = as_polygons(polygons).geometry
     if shapes.crs is None:
@@ -300,7 +302,7 @@ def _side_by_side(shapes: GeoSeries) -> GeoSeries:
     return joined.translate(-360) if joined.total_bounds[2] > 360 else joined
 
 
-def _covering(bounds: Bounds, crs: CRS, resolution_km: float) -> Layout:
+def _covering(bounds: Bounds, crs: CRS, resolution_km: float) -> Georeference:
     from affine import Affine
 
     if not isinstance(resolution_km, Real) or not 1e-6 < resolution_km < np.inf:
@@ -310,10 +312,10 @@ def _covering(bounds: Bounds, crs: CRS, resolution_km: float) -> Layout:
     dx = dy / _narrowing(crs, (south + north) / 2)
     ny, nx = (max(ceil(n - 1e-9), 1) for n in ((north - south) / dy, (east - west) / dx))
     limits.check_pixels(ny * nx, "Use a larger resolution_km=.")
-    return Layout(crs, Affine(dx, 0, west, 0, -dy, north), (ny, nx))
+    return Georeference(crs, Affine(dx, 0, west, 0, -dy, north), (ny, nx))
 
 
-def _touched(shapes: GeoSeries, layout: Layout) -> np.ndarray:
+def _touched(shapes: GeoSeries, layout: Georeference) -> np.ndarray:
     """Every pixel that a polygon touches, so that the smallest district still has one."""
     from rasterio.features import geometry_mask
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from .tabled import Screened
+from .data import Data
 
 _BY_INDEX = re.compile(r"\brows? (?P<labels>['\"(\d].*?) of the table \(by its index\)")
 _NUMBERS = re.compile(r"\d+(, \d+)*( and [\d,]+ more)?")
@@ -14,7 +14,7 @@ _EXAMPLES = re.compile(
 )
 
 
-def dropped_rows(data: Screened) -> pd.DataFrame:
+def dropped_rows(data: Data) -> pd.DataFrame:
     """Their numbers and reasons. The number is blank if the table's index held labels instead."""
     dropped = data.dropped[["row", "reason"]].reset_index(drop=True)
     if _has_labels(data) or dropped["row"].dtype.kind not in "iuf":
@@ -22,7 +22,7 @@ def dropped_rows(data: Screened) -> pd.DataFrame:
     return dropped
 
 
-def without_cells(message: str, data: Screened | None = None) -> str:
+def without_cells(message: str, data: Data | None = None) -> str:
     """The message, naming rows by their numbers or not at all, and quoting none of their cells."""
     labelled = data is not None and _has_labels(data)
 
@@ -33,7 +33,7 @@ def without_cells(message: str, data: Screened | None = None) -> str:
     return _BY_INDEX.sub(rows, _EXAMPLES.sub("", message))
 
 
-def _has_labels(data: Screened) -> bool:
+def _has_labels(data: Data) -> bool:
     """An index that has a name, or is not whole numbers, may hold names or patients' numbers."""
     index = data.dropped.index  # which keeps the table's name and type, even if it is empty
     return index.name is not None or index.dtype.kind not in "iu"

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from . import limits
 from .errors import DataError
-from .io.rasters import Layout, mask_undeclared
+from .io.rasters import Georeference, mask_undeclared
 from .validation.columns import as_text, is_blank, parse_numbers
 from .validation.rows import name_rows
 
@@ -22,7 +22,7 @@ _REMEDY = (
 
 def pixels_of(
     table: pd.DataFrame, xy: np.ndarray, crs: CRS
-) -> tuple[Layout, tuple[np.ndarray, np.ndarray]]:
+) -> tuple[Georeference, tuple[np.ndarray, np.ndarray]]:
     """The grid that the points lie on, and the (rows, columns) of their pixels."""
     from affine import Affine
 
@@ -52,7 +52,10 @@ def pixels_of(
         )
     shape = int(row.max()) + 1, int(column.max()) + 1
     limits.check_pixels(shape[0] * shape[1], "Make a grid for each group of nearby points.")
-    return Layout(crs, Affine(dx, 0, west - dx / 2, 0, -dy, dy / 2 - north), shape), (row, column)
+    return Georeference(crs, Affine(dx, 0, west - dx / 2, 0, -dy, dy / 2 - north), shape), (
+        row,
+        column,
+    )
 
 
 def _steps(values: np.ndarray, spacing: float) -> tuple[np.ndarray, float, float]:

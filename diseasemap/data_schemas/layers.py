@@ -7,7 +7,7 @@ import numpy as np
 
 from . import limits
 from .errors import DataError, listing
-from .io.rasters import Bounds, Layout, Raster
+from .io.rasters import Bounds, Georeference, Raster
 from .locations import Locations, km_per_unit, transformer
 from .sources import RasterSource
 
@@ -69,7 +69,7 @@ def at_sites(raster: Raster, sites: Locations) -> tuple[np.ndarray, np.ndarray]:
     return values, ~inside
 
 
-def resampled(raster: Raster, target: Layout, categorical: bool) -> np.ndarray:
+def resampled(raster: Raster, target: Georeference, categorical: bool) -> np.ndarray:
     """A raster's values on the target's pixels."""
     own = raster.layout
     to_own = transformer(target.crs, own.crs)
@@ -96,7 +96,11 @@ def resampled(raster: Raster, target: Layout, categorical: bool) -> np.ndarray:
 
 
 def _onto(
-    values: np.ndarray, layout: Layout, target: Layout, wanted: Bounds, categorical: bool
+    values: np.ndarray,
+    layout: Georeference,
+    target: Georeference,
+    wanted: Bounds,
+    categorical: bool,
 ) -> np.ndarray:
     """Average finer pixels and interpolate coarser ones, right up to the raster's edge."""
     from affine import Affine
@@ -114,7 +118,9 @@ def _onto(
     shape = len(values) + top + bottom, values.shape[1] + left + right
     limits.check_pixels(shape[0] * shape[1], "Use a smaller resolution_km=, or a coarser raster.")
     border = (top, bottom), (left, right)
-    wider = Layout(layout.crs, Affine(t.a, 0, west - left * t.a, 0, t.e, north - top * t.e), shape)
+    wider = Georeference(
+        layout.crs, Affine(t.a, 0, west - left * t.a, 0, t.e, north - top * t.e), shape
+    )
 
     bordered = np.pad(values, border, constant_values=np.nan)
     result = _warped(bordered, wider, target, "mode" if categorical else "average")
@@ -129,7 +135,9 @@ def _onto(
     return np.where(np.isnan(smooth) & (covered < 1 - _SLIVER), result, smooth)
 
 
-def _warped(values: np.ndarray, layout: Layout, target: Layout, method: str) -> np.ndarray:
+def _warped(
+    values: np.ndarray, layout: Georeference, target: Georeference, method: str
+) -> np.ndarray:
     from rasterio.warp import Resampling, reproject
 
     result = np.full(target.shape, np.nan)

@@ -1,25 +1,42 @@
-"""A plain table of counts, with no map."""
+"""Data with a row for each row of the user's table: at points, in areas, or nowhere."""
 
-from collections.abc import Iterable
-from typing import Any
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
+from .data import Data, State, noting_warnings
 from .errors import DataError, counted
+from .geometry import Areas, Geometry, Nowhere, Sites
+from .io.rasters import opened
 from .io.tables import as_table
+from .layers import Categorical, at_sites, class_labels, declared_classes
+from .locations import Locations, crs_name
+from .neighbours import Neighbours
+from .outcome import Outcome
+from .quantity import COUNT, RATE, Quantity
+from .rows import Rows
+from .sources import CRSLike, RasterSource, TableSource
 from .state import pack, quietly, unpack
-from .tabled import Tabled, noting_warnings
-from .validation.columns import find_column, parse_numbers, refuse_dashes, require_values
-from .validation.coordinates import without_geometry
+from .times import TimeAxis, time_axis
+from .validation import coordinates
+from .validation.columns import find_columns, listed_columns, refuse_dashes, require_values
 from .validation.count_cells import count_ranges, read_cells
+from .validation.count_rows import read_areas
+from .validation.mixtures import is_part_of_result, refuse_mixtures
 from .validation.results import read_results, refuse_percentages
 from .validation.rows import Problems, name_rows
 from .validation.selection import Where, select_rows
+from .words import Words, crude_rate
 
 
-class Observations(Tabled):
-    """Counts, or numbers positive, in the rows of a table that has no map.
+class Observations(Data):
+    """Counts, or numbers positive, in the rows of a table: at points, in areas, or with no map.
 
     A row with a blank count stays out of the likelihood, but is still estimated. A suppressed
     count written "<5" or "1-4" is known to lie in that range.
@@ -34,8 +51,12 @@ class Observations(Tabled):
     positive, examined : str, optional
         Instead, the columns of numbers positive and examined. Omit `examined` if each row is one
         person.
-    where : dict, optional
-        The rows to use, as in `PointSurvey`.
+    x, y, crs : optional
+        For rows at points, as in `PointSurvey`. For a GeoDataFrame's points, give its `crs`.
+    area, graph : optional
+        For rows within areas, such as people: the column of area labels, and a `Neighbours`.
+    time, where, pool : optional
+        As in `PointSurvey`.
     require : list of str, optional
         Further columns, such as covariates, without which a row is invalid.
     invalid : {"raise", "drop"}
@@ -53,93 +74,356 @@ class Observations(Tabled):
     3
     """
 
-    cases: np.ndarray
-    exposure: np.ndarray
     observed: np.ndarray
-    _lower: np.ndarray
-    _columns: dict[str, str]
+    _lower: np.ndarray  # of each row's count; NaN if it has none
+    _upper: np.ndarray
+    _size: np.ndarray
+    _indices: dict[str, np.ndarray]
 
     @noting_warnings
     def __init__(
         self,
-        table: Any,
+        table: TableSource,
         *,
         cases: str | None = None,
         exposure: str | None = None,
         positive: str | None = None,
         examined: str | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        crs: CRSLike | None = None,
+        area: str | None = None,
+        graph: Neighbours | None = None,
+        time: str | None = None,
         where: Where = None,
+        pool: Iterable[str] = (),
         require: Iterable[str] = (),
         invalid: str = "raise",
     ) -> None:
-        table, choice = select_rows(without_geometry(as_table(table)), where)
         given = {"cases": cases, "exposure": exposure, "positive": positive, "examined": examined}
-        columns = {key: find_column(table, name) for key, name in given.items() if name is not None}
+        columns: dict[str, str | None] = {k: name for k, name in given.items() if name is not None}
         if list(columns) not in _CHOICES:
             raise DataError(
                 "Give cases= for counts, perhaps with exposure=; or positive= for the results of "
                 "tests, with examined= unless each row is one person."
             )
-        sizes = [parse_numbers(table[name])[0] for name in list(columns.values())[1:]]
-        refuse_unclear_counts(table, columns, sizes[0] if sizes else np.ones(len(table)))
-        self._read(table, columns, require, invalid)
-        self._set(notes=(*choice, *self.notes))
-
-    @classmethod
-    def _built(cls, table: pd.DataFrame, columns: dict[str, str]) -> "Observations":
-        """From rows that were accepted before."""
-        rows = object.__new__(cls)
-        with quietly():
-            rows._read(table, columns, (), "raise")
-        return rows
+        if any(each is not None for each in (x, y, crs)):
+            columns |= {"x": x, "y": y}
+        if area is not None or graph is not None:
+            if "x" in columns:
+                raise DataError("Give x= and y= for points, or area= and graph=, but not both.")
+            if area is None or not isinstance(graph, Neighbours):
+                raise DataError("Rows within areas need area=, and a dm.Neighbours as graph=.")
+            columns["area"] = area
+        columns["time"] = time
+        self._read(table, columns, crs, graph, require, invalid, where, pool)
 
     def _read(
-        self, table: pd.DataFrame, columns: dict[str, str], require: Iterable[str], invalid: str
+        self,
+        table: TableSource,
+        columns: Mapping[str, str | None],
+        crs: CRSLike | None,
+        graph: Neighbours | None,
+        require: Iterable[str] = (),
+        invalid: str = "raise",
+        where: Where = None,
+        pool: Iterable[str] = (),
+        *,
+        fresh: bool = True,
     ) -> None:
-        problems = Problems(table)
-        arrays, notes = read_outcomes(problems, columns)
-        require_values(problems, require)
+        """``columns`` has the constructor's arguments that name columns, the outcome's first.
+
+        Rows that are not ``fresh`` were accepted before, so only impossible values are refused.
+        """
+        table, notes = select_rows(as_table(table), where)
+        needed, at_points = next(iter(columns)), "x" in columns
+        given = {key: name for key, name in columns.items() if name is not None or key == needed}
+        named = dict(zip(given, find_columns(table, list(given.values())), strict=True))
+        outcome = {key: name for key, name in named.items() if key not in _INDICES}
+        if at_points:
+            table, x, y, system = coordinates.resolve(table, named.get("x"), named.get("y"), crs)
+            named |= {"x": x, "y": y}
+        else:
+            table = coordinates.without_geometry(table)
+        if (time := named.get("time")) and list(named.values()).count(time) > 1:
+            raise DataError(f"time= names {time!r}, which is already in use. Name another column.")
+
+        problems, matching = Problems(table), list[str]()
+        if at_points:
+            xy = coordinates.read_xy(problems, x, y, system)
+        elif graph is not None:
+            area, matching = read_areas(problems, named["area"], graph.ids)
+        figures, doubts = read_outcomes(problems, outcome)
+        require = listed_columns(table, require)
+        require_values(problems, [*require, *filter(None, [time])])
+        if fresh:
+            refuse_unclear_counts(table, outcome, figures[2])
+        if fresh and at_points:
+            coordinates.report_origin(problems, x, y, xy, system)
+            if (usable := ~problems.bad & ~np.isnan(figures[1]) & (figures[2] > 0)).any():
+                rows, places = table[usable], Locations(xy[usable], system)
+                coordinates.refuse_wrong_system(x, y, places)
+                meant = {
+                    *require,
+                    *listed_columns(table, pool),
+                    *listed_columns(table, where or ()),
+                }
+                positive, individual = figures[1][usable] > 0, list(outcome) == ["positive"]
+                meant |= {c for c in rows if is_part_of_result(rows[c], positive, individual)}
+                notes += refuse_mixtures(rows, places, meant, timed=time is not None)
         keep, dropped, dropping = problems.settle(invalid)
-        table, (lower, upper, size) = table[keep], np.array(arrays)[:, keep]
+
+        table, (lower, upper, size) = table[keep], np.array(figures, float)[:, keep]
+        notes += [*dropping, *matching, *doubts]
+        geometry: Geometry
+        if at_points:
+            sites, place = Locations(xy[keep], system).distinct()
+            geometry = Sites(sites, x, y)
+            notes += coordinates.doubts(table, x, y, sites, place)
+        elif graph is not None:
+            geometry, place = Areas(graph, named["area"]), area[keep]
+        else:
+            geometry, place = Nowhere(table.index), np.arange(len(table))
+        axis, indices = None, {geometry.noun: place}
+        if time is not None:
+            axis, indices["time"] = _times(table[time], strict=fresh)
         observed = ~np.isnan(upper) & (size > 0)
         if not observed.all():
             notes.append(f"No result in {name_rows(table, ~observed)}: estimated, but not fitted.")
         self._set(
-            cases=np.where(observed, upper, np.nan),
-            exposure=size,
+            geometry=geometry,
+            time_axis=axis,
             observed=observed,
-            notes=(*dropping, *notes),
-            _lower=np.where(observed, lower, np.nan),
+            notes=tuple(notes),
             _table=table,
             _dropped=dropped,
-            _columns=columns,
+            _columns={key: None for key in columns if key != "time"} | named,
+            _indices=indices,
+            _lower=np.where(observed, lower, np.nan),
+            _upper=np.where(observed, upper, np.nan),
+            _size=size,
         )
+
+    @classmethod
+    def _built(
+        cls,
+        table: pd.DataFrame,
+        columns: Mapping[str, str | None],
+        crs: CRSLike | None,
+        graph: Neighbours | None,
+    ) -> Self:
+        """From rows that were accepted before."""
+        data = object.__new__(cls)
+        with quietly():
+            data._read(table, columns, crs, graph, fresh=False)
+        return data
 
     def __len__(self) -> int:
         return len(self._table)
 
-    def _facts(self) -> dict[str, str]:
-        hidden = int(np.sum(self._lower < self.cases))
-        outcome, size = (*self._columns.values(), "rows")[:2]
-        total = f"{'at least ' if hidden else ''}{np.nansum(self._lower):,.0f}"
-        rows = f"{len(self):,}"
-        if hidden:
-            rows += f", with {counted(hidden, 'suppressed count')}"
-        return {
-            "rows": rows,
-            outcome: f"{total} ({size}: {self.exposure[self.observed].sum():,.0f})",
-        }
+    @property
+    def cases(self) -> np.ndarray:
+        return self._upper
 
-    def _state(self) -> dict[str, Any]:
-        facts = {"columns": self._columns, "notes": list(self.notes)}
-        return facts | pack("table", self._table) | pack("dropped", self._dropped)
+    @property
+    def exposure(self) -> np.ndarray:
+        return self._size
+
+    # For rows at points.
+
+    @property
+    def _points(self) -> Sites:
+        if not isinstance(self.geometry, Sites):
+            raise AttributeError("These rows have no coordinates. Give the data x= and y=.")
+        return self.geometry
+
+    @property
+    def sites(self) -> Locations:
+        return self._points.sites
+
+    @property
+    def site_index(self) -> np.ndarray:
+        return self._indices[self._points.noun]
+
+    @property
+    def x(self) -> str:
+        return self._points.x
+
+    @property
+    def y(self) -> str:
+        return self._points.y
+
+    @property
+    def crs(self) -> CRS:
+        return self.sites.crs
+
+    @cached_property
+    def rows(self) -> Rows:
+        sites = self.geometry.sites
+        return replace(
+            Rows.of(self._table, {}, len(self)),
+            indices=self._indices,
+            places=None if sites is None else sites[self.site_index],
+            own=True,
+            exposure=lambda: np.where(self.observed, self._size, np.nan),
+        )
+
+    @cached_property
+    def recorded(self) -> Outcome:
+        seen, columns = self.observed, self._columns
+        y, size, tests = self._upper[seen].astype(int), self._size[seen], "positive" in columns
+        words, unit = Words(), columns.get("exposure")
+        if not tests:
+            words = Words.of([columns["cases"]], [unit], crude_rate(y, size), "{}")
+        if tests or unit:
+            noun = "cases per person" if tests else f"count per unit of {unit}"
+            quantity = Quantity(RATE, noun, words)
+        else:
+            quantity = Quantity(COUNT, "mean count", words)
+        return Outcome(
+            y=y,
+            lower=self._lower[seen].astype(int),
+            exposure=size.astype(int) if tests else size,
+            observed=seen,
+            family="binomial" if tests else "poisson",
+            exposure_name="examined" if tests else "exposure",
+            quantity=quantity,
+            individual=tests and not columns.get("examined"),
+        )
+
+    @property
+    def pooled(self) -> bool:
+        return self.outcome.individual and not isinstance(self.geometry, Nowhere)
+
+    def as_trials(self) -> Outcome:
+        if self.outcome.quantity.measure == COUNT:
+            raise DataError("A binomial likelihood needs positive= and examined=, not only cases=.")
+        return super().as_trials()
+
+    def take(self, rows: Sequence[int] | Sequence[bool] | np.ndarray | pd.Series) -> Self:
+        """The data of some rows, given as positions from 0 or as a boolean mask."""
+        crs = None if self.geometry.sites is None else self.crs
+        table = self._table.iloc[np.asarray(rows)]
+        return self._built(table, self._columns, crs, self.geometry.graph)
+
+    def without(self, held: np.ndarray) -> Self:
+        """The other rows, on the time axis of them all."""
+        rest = self._with(_columns=self._columns | {"time": None}).take(~held)
+        indices = rest._indices
+        if self.time_axis is not None:
+            indices = indices | {"time": self._indices["time"][~held]}
+        return rest._with(_columns=self._columns, time_axis=self.time_axis, _indices=indices)
+
+    def with_rasters(
+        self,
+        rasters: Mapping[str, RasterSource],
+        *,
+        categorical: Categorical = (),
+        crs: CRSLike | None = None,
+        invalid: str = "raise",
+    ) -> Self:
+        """The survey with covariates read from rasters: the value of the pixel at each site.
+
+        Parameters
+        ----------
+        rasters, categorical, crs
+            As in `Grid.from_rasters`. A column of the same name is replaced, with a note.
+        invalid : {"raise", "drop"}
+            Whether rows that lie off a raster or on its nodata raise a `DataError`, or are left
+            out and listed in `dropped`.
+
+        Examples
+        --------
+        >>> survey = survey.with_rasters({"elevation": "elevation.tif"})  # doctest: +SKIP
+        """
+        if self.geometry.sites is None:
+            raise DataError("Rasters are read at points. Give the data x= and y=.")
+        classes = declared_classes(rasters, categorical)
+        table, problems, notes = self.table, Problems(self._table), list(self.notes)
+        for name, source in rasters.items():
+            if not isinstance(name, str) or name in self._columns.values():
+                raise DataError(f"{name!r} cannot name a covariate of this survey. Use another.")
+            with opened(source, crs) as raster:
+                values, outside = (found[self.site_index] for found in at_sites(raster, self.sites))
+            blank, layer = np.isnan(values), f"{name!r} ({raster.name})"
+            remedy = "Check the coordinates and each CRS, or use a raster that covers them."
+            problems.add(outside, f"The site is outside the raster {layer}", remedy)
+            remedy = "Check the coordinates, or fill the raster's gaps."
+            problems.add(blank & ~outside, f"The site is on nodata of {layer}", remedy)
+            if name in table:
+                notes.append(f"The column {name!r} was replaced by the values of {raster.name}.")
+            table[name] = values
+            if name in classes:
+                labels = class_labels(name, values[~blank], classes[name])
+                known = pd.Series(labels, dtype="category")
+                table[name] = known.reindex(values).array
+        keep, dropped, settled = problems.settle(invalid)
+        dropped = pd.concat([self._dropped, dropped]) if len(dropped) else self._dropped
+        survey = self._with(_table=table).take(keep)
+        return survey._with(_dropped=dropped, notes=(*notes, *settled))
+
+    def identities(self) -> pd.DataFrame:
+        """A result is out of those examined, so another number of them is another observation."""
+        outcome, table = self.outcome, super().identities()
+        return table.assign(size=outcome.exposure) if outcome.exposure_name == "examined" else table
+
+    def _what_was_seen(self) -> str:
+        outcome, geometry, times = self.outcome, self.geometry, self.times
+        where = f"{geometry.preposition} {counted(len(self.places_with_data()), geometry.noun)}"
+        when = "" if times is None else f", from {times[0]} to {times[-1]}"
+        if isinstance(geometry, Nowhere):
+            return f"{counted(len(outcome.y), 'observation')}{when}."
+        if outcome.exposure_name == "examined":
+            return f"the results of {outcome.exposure.sum():,} people examined {where}{when}."
+        return f"{counted(len(outcome.y), 'count')} {where}{when}."
+
+    def _facts(self) -> dict[str, str]:
+        outcome, geometry, rows = self.outcome, self.geometry, f"{len(self):,}"
+        if outcome.individual:
+            rows += " (a person each)"
+        if not isinstance(geometry, Nowhere):
+            rows += f" {geometry.preposition} {counted(len(np.unique(self.place)), geometry.noun)}"
+        total, size = f"{outcome.lower.sum():,}", outcome.exposure.sum()
+        if hidden := int(outcome.censored.sum()):
+            rows, total = f"{rows}, with {counted(hidden, 'suppressed count')}", f"at least {total}"
+        facts = {"rows": rows}
+        if outcome.exposure_name == "examined":
+            share = f" ({outcome.y.sum() / size:.1%})" if size else ""
+            facts["positive"] = f"{total} of {size:,}{share}"
+        else:
+            unit = self._columns.get("exposure")
+            facts["cases"] = f"{total} ({unit}: {size:,.7g})" if unit else total
+        if geometry.sites is not None:
+            (west, south), (east, north) = self.sites.xy.min(axis=0), self.sites.xy.max(axis=0)
+            facts["extent"] = (
+                f"{self.x} {west:.7g} to {east:.7g}, {self.y} {south:.7g} to {north:.7g}"
+            )
+            facts["crs"] = crs_name(self.crs)
+        if (times := self.times) is not None:
+            rounds = counted(len(np.unique(self._indices["time"])), "time")
+            facts["time"] = f"{times[0]} to {times[-1]}: rows at {rounds} of {len(times):,}"
+        return facts
+
+    def state(self) -> State:
+        state: State = {"columns": self._columns}
+        if self.geometry.sites is not None:
+            state["crs"] = self.crs.to_wkt()
+        if (graph := self.geometry.graph) is not None:
+            state |= {f"graph_{key}": value for key, value in graph._state().items()}
+        state["notes"] = list(self.notes)
+        return state | pack("table", self._table) | pack("dropped", self._dropped)
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> "Observations":
-        rows = cls._built(unpack("table", state), state["columns"])
-        return rows._with(_dropped=unpack("dropped", state), notes=tuple(state["notes"]))
+    def from_state(cls, state: State) -> Self:
+        links = {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
+        graph = Neighbours._from_state(links) if links else None
+        data = cls._built(unpack("table", state), state["columns"], state.get("crs"), graph)
+        return data._with(_dropped=unpack("dropped", state), notes=tuple(state["notes"]))
 
 
+type Figures = Sequence[np.ndarray] | np.ndarray
+
+_INDICES = ("x", "y", "area", "time")
 _CHOICES = (["cases"], ["cases", "exposure"], ["positive"], ["positive", "examined"])
 
 
@@ -150,7 +434,7 @@ def refuse_unclear_counts(table: pd.DataFrame, columns: dict[str, str], size: np
     refuse_dashes(table, next(iter(columns.values())), size > 0)
 
 
-def read_outcomes(problems: Problems, columns: dict[str, str]) -> tuple[Any, list[str]]:
+def read_outcomes(problems: Problems, columns: dict[str, str]) -> tuple[Figures, list[str]]:
     """Each row's least count, greatest count and exposure; and notes."""
     if "positive" in columns:
         found, tested = read_results(problems, columns["positive"], columns.get("examined"))
@@ -160,3 +444,11 @@ def read_outcomes(problems: Problems, columns: dict[str, str]) -> tuple[Any, lis
     if columns["cases"] == columns["exposure"]:
         raise DataError(f"cases= and exposure= both name {columns['cases']!r}. They must differ.")
     return read_cells(problems, columns["cases"], columns["exposure"], "exposure")
+
+
+def _times(column: pd.Series, *, strict: bool) -> tuple[TimeAxis, np.ndarray]:
+    """Years go one by one, so that any year between two rounds can be mapped."""
+    axis, positions = time_axis(column, strict=strict)
+    if not all(re.fullmatch(r"(18|19|20|21)\d\d", str(label)) for label in axis.labels()):
+        return axis, positions
+    return replace(axis, step=1, length=(axis.length - 1) * axis.step + 1), positions * axis.step

@@ -15,8 +15,8 @@ from .validation.coordinates import without_geometry
 from .validation.count_cells import read_cells
 from .validation.count_rows import read_strata, stratum_columns
 from .validation.labels import combinations, label, loose
-from .validation.layout import Layout
 from .validation.rows import Problems
+from .validation.tally import Tally
 from .validation.totals import without_totals
 
 
@@ -126,7 +126,7 @@ def _refuse_a_tally(
 
 
 def standardised(
-    table: pd.DataFrame, cell: np.ndarray, layout: Layout, columns: dict[str, Any]
+    table: pd.DataFrame, cell: np.ndarray, tally: Tally, columns: dict[str, Any]
 ) -> tuple[pd.DataFrame, np.ndarray, dict[str, Any], np.ndarray, list[str]]:
     """Counts summed over their strata, for `AreaCounts`.
 
@@ -134,14 +134,14 @@ def standardised(
     of its columns, (least, most, expected) by area, time and disease, and notes.
     """
     strata, counts, people = columns["strata"], columns["cases"], columns["population"]
-    lower, upper, size = layout.figures
+    lower, upper, size = tally.figures
     for k, column in enumerate(counts.values()):
         if not (upper[..., k] > 0).any():
             raise DataError(f"{column!r} has no case, so there are no rates to standardise by.")
-    expected = expected_by_stratum(layout.figures)
-    empty = ~layout.filled | (size == 0)
+    expected = expected_by_stratum(tally.figures)
+    empty = ~tally.filled | (size == 0)
     sums = np.where(empty, 0, [lower, upper, expected, size]).sum(axis=3)
-    sums[:, ~layout.filled.any(axis=2)] = np.nan
+    sums[:, ~tally.filled.any(axis=2)] = np.nan
 
     keys = [columns["area"], *filter(None, [columns["time"]])]
     group = combinations(pd.DataFrame(cell))

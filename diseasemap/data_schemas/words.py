@@ -1,9 +1,8 @@
 """What the user calls the cases and their denominator, as the columns' names show it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -38,13 +37,14 @@ class Words:
         )
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, str | int]:
         """As a prediction carries them."""
         return {"cases_are": self.cases, "denominator": self.denominator, "per": self.per}
 
     @classmethod
-    def from_attrs(cls, attrs: Mapping[str, Any]) -> "Words":
-        return cls(*(type(x)(attrs.get(name, x)) for name, x in cls().attrs.items()))
+    def from_attrs(cls, attrs: Mapping[Hashable, object]) -> "Words":
+        cases, denominator, per = (str(attrs.get(k, usual)) for k, usual in cls().attrs.items())
+        return cls(cases, denominator, int(per))
 
 
 def multiplier(rate: float) -> int:

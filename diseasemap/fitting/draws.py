@@ -40,8 +40,8 @@ def complete(model: Model, idata: Any) -> xr.DataTree:
     _check_belongs(model, tree)
     if model.edited:
         return tree
-    graph, rows = model._graph, model._rows
-    posterior = model._standardised(posterior)
+    graph, rows = model.graph, model.outcome
+    posterior = model.standardised(posterior)
     known = [variable for name, variable in graph.named_vars.items() if name in posterior]
     lacking = set(graph.free_RVs) - set(known)
     wanted = [
@@ -72,7 +72,7 @@ def _with_derived(model: Model, wanted: list[Any], posterior: xr.Dataset) -> xr.
     """Small quantities now, and large ones when they are asked for."""
 
     def evaluate(variables: list[Any], draws: xr.Dataset) -> list[np.ndarray]:
-        return model._draws(draws).evaluate(variables) if variables else []
+        return model.draws(draws).evaluate(variables) if variables else []
 
     def later(variable: Any) -> Any:
         shape = shape_of(model, variable)
@@ -87,7 +87,7 @@ def _with_derived(model: Model, wanted: list[Any], posterior: xr.Dataset) -> xr.
 
 
 def labelled(model: Model, values: Mapping[str, np.ndarray]) -> dict[str, xr.DataArray]:
-    arrays, graph = {}, model._graph
+    arrays, graph = {}, model.graph
     for name, value in values.items():
         dims = graph.named_vars_to_dims.get(name, ())
         coords = {dim: _labels(graph.coords[dim]) for dim in dims}
@@ -101,7 +101,7 @@ def _labels(labels: tuple) -> Any:
 
 def log_likelihood(model: Model, posterior: xr.Dataset) -> np.ndarray:
     """Chain by draw by row."""
-    rows, likelihood = model._rows, model._likelihood
+    rows, likelihood = model.outcome, model.likelihood
     result, (least, *others) = np.empty(posterior["linear_predictor"].shape), candidates(rows)
     for chain in range(len(result)):
         draws = posterior.isel(chain=chain)
@@ -115,15 +115,15 @@ def log_likelihood(model: Model, posterior: xr.Dataset) -> np.ndarray:
 
 def _check_belongs(model: Model, tree: xr.DataTree) -> None:
     posterior, problem = tree["posterior"], None
-    intercept = model._declared["intercept"].variable.name
+    intercept = model.declared["intercept"].variable.name
     if not set(SAMPLE) <= set(posterior.dims) or {"intercept", intercept}.isdisjoint(posterior):
         problem = "they have no `intercept` by chain and draw"
-    for dim, labels in model._graph.coords.items():
+    for dim, labels in model.graph.coords.items():
         theirs = posterior.indexes.get(dim) if labels is not None else None
         if theirs is not None and not pd.Index(labels).astype(str).equals(theirs.astype(str)):
             problem = f"their {dim!r} labels differ from the model's"
     if "observed_data" in tree.children and "y" in tree["observed_data"] and not model.edited:
-        y, rows = np.asarray(tree["observed_data"]["y"]), model._rows
+        y, rows = np.asarray(tree["observed_data"]["y"]), model.outcome
         if not np.array_equal(y[~np.isnan(y)], rows.y[~rows.censored]):
             problem = "they were fitted to other counts"
     if problem:

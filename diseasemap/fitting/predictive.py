@@ -26,10 +26,10 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     """
     require_unedited(fit.model, "posterior_predictive")
     model, tree = fit.model, fit.idata.copy()
-    likelihood = model._likelihood
+    likelihood = model.likelihood
     posterior = tree["posterior"].to_dataset()
     eta, parameters = posterior["linear_predictor"], likelihood.parameters(posterior)
     rng = np.random.default_rng(seed)
-    counts = likelihood.simulate(eta.values, model._rows.exposure, parameters, rng)
+    counts = likelihood.simulate(eta.values, model.outcome.exposure, parameters, rng)
     tree["posterior_predictive"] = eta.copy(deep=False, data=counts).to_dataset(name="y")
     return tree

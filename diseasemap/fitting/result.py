@@ -104,11 +104,11 @@ class Fit:
         import arviz as az  # slow to import
 
         posterior, model = self._posterior, self.model
-        var_names = model._parameters(posterior) if var_names is None else var_names
+        var_names = model.parameters(posterior) if var_names is None else var_names
         names = [var_names] if isinstance(var_names, str) else list(var_names)
         if unknown := [name for name in names if name not in posterior]:
             raise DataError(f"The posterior has no {unknown}. It has {list(posterior.data_vars)}.")
-        first = model._coefficients
+        first = model.coefficients
         names = sorted((n for n in names if posterior[n].size), key=lambda n: [*first, n].index(n))
         kind = "stats" if self.method == "laplace" else "all"
         options = {"kind": kind, "ci_prob": level, "ci_kind": "eti", "round_to": "none"}
@@ -118,7 +118,7 @@ class Fit:
         medians = [posterior[name].median(["chain", "draw"]).values.ravel() for name in names]
         table.insert(2, "median", np.concatenate(medians))
         unsettled = table.columns.intersection(["mean", "sd", "mcse_mean", "mcse_sd"])
-        table.loc[table.index.isin(model._without_mean), unsettled] = np.nan
+        table.loc[table.index.isin(model.without_mean), unsettled] = np.nan
         table.attrs.update(provenance(self))
         return table
 

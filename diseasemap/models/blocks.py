@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from ..data_schemas import DataError, Neighbours, PointData
+from ..data_schemas import DataError, Neighbours, Observations
 from ..data_schemas.validation.options import one_of, require
 from .building.effects import Effect, record
 from .building.latents import Name, dimension, series
@@ -172,7 +172,7 @@ def random_walk(
 
 
 def gaussian_process(
-    name: str, survey: PointData, variance: Tensor, decay: Tensor, *, field: Field = Exact()
+    name: str, survey: Observations, variance: Tensor, decay: Tensor, *, field: Field = Exact()
 ) -> Tensor:
     """A process with covariance ``variance * exp(-decay * km)``: a value for each survey row.
 
@@ -186,7 +186,7 @@ def gaussian_process(
     >>> with pm.Model():
     ...     w = dm.blocks.gaussian_process("w", survey, variance=1.0, decay=0.1)  # per km
     """
-    require("survey", survey, PointData, "Wrap your table in dm.PointSurvey(...).")
+    require("survey", survey, Observations, "Wrap your table in dm.PointSurvey(...).")
     _check_scales(variance=variance, decay=decay)
     placed = place(field, survey, np.empty((len(survey), 0)))
     dim = dimension(placed.dim, range(len(placed.support)), f"{name}_support")

@@ -15,8 +15,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 
-from ..data_schemas import DataError
-from ..data_schemas.layouts import Layout, Rows, layout_of
+from ..data_schemas import DATA_CLASSES, Data, DataError, Outcome
 from ..data_schemas.memory import SMALLER_MODEL
 from ..data_schemas.validation.options import require
 from . import defaults
@@ -81,12 +80,12 @@ class Factory:
     """``recipe`` takes data of the class ``kind``, and then the options."""
 
     recipe: Callable[..., Recipe]
-    kind: type = object
+    kind: type[Data] = Data
     publication: Publication | None = None
 
     def settle(self, given: defaults.Given) -> dict[str, Any]:
         """Every option, with the paper's choice or else ours wherever it is "auto"."""
-        call = inspect.signature(self.recipe).bind(given.layout.data, **given.options)
+        call = inspect.signature(self.recipe).bind(given.data, **given.options)
         call.apply_defaults()
         _, *options = call.arguments.items()
         settled = dict(options)
@@ -122,7 +121,7 @@ RECIPES: dict[str, Factory] = {}
 
 
 def factory[**P](
-    kind: type, publication: Publication | None = None
+    kind: type[Data], publication: Publication | None = None
 ) -> Callable[[Callable[P, Recipe]], Callable[P, Model]]:
     """Makes a function build the model of its recipe, and has that remember the call."""
 
@@ -138,7 +137,7 @@ def factory[**P](
     return decorate
 
 
-def compose(data: Any, *terms: Term, family: Any = None, priors: PriorChoices = None) -> Model:
+def compose(data: Data, *terms: Term, family: Any = None, priors: PriorChoices = None) -> Model:
     """A model of your own: an intercept plus any terms, fitted, mapped and reported like any other.
 
     Parameters
@@ -174,7 +173,7 @@ def compose(data: Any, *terms: Term, family: Any = None, priors: PriorChoices = 
     return build("compose", data, {k: v for k, v in given.items() if v is not None}, terms)
 
 
-def _composed(data: Any, *, family: Any = None, priors: PriorChoices = None) -> Recipe:
+def _composed(data: Data, *, family: Any = None, priors: PriorChoices = None) -> Recipe:
     chosen = None if family is None else as_family("family", family)
     return Recipe("Composed model", [], chosen, may_widen=family is None)
 
@@ -182,38 +181,38 @@ def _composed(data: Any, *, family: Any = None, priors: PriorChoices = None) -> 
 RECIPES["compose"] = Factory(_composed)
 
 
-def build(name: str, data: Any, options: Mapping[str, Any], added: tuple[Term, ...]) -> Model:
+def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, ...]) -> Model:
     """The model of the factory with this name, with some more terms."""
     maker = RECIPES[name]
-    require("The data", data, maker.kind, f"Wrap your table in dm.{maker.kind.__name__}(...).")
-    layout, stated = layout_of(data), [Linear(options.get("covariates") or ""), *added]
-    if lags := lags_of(stated, layout.frame.columns):
-        layout = layout.with_lags(lags)
+    kinds = (f"dm.{kind.__name__}" for kind in DATA_CLASSES if issubclass(kind, maker.kind))
+    require("The data", data, maker.kind, f"Wrap your table in {' or '.join(kinds)}.")
+    stated = [Linear(options.get("covariates") or ""), *added]
+    data = data.with_lags(lags_of(stated, data.with_lags([]).rows.columns))
     arguments = {name: value for name, value in options.items() if name != FORMER}
-    settled = maker.settle(defaults.Given(layout, stated, arguments))
+    settled = maker.settle(defaults.Given(data, stated, arguments))
     recipe = maker.recipe(data, **settled)
     stock = [term for term in recipe.terms if term is not None]
     if FORMER in options:
         stock, settled = list(map(as_formerly, stock)), settled | {FORMER: True}
-    family, columns = recipe.family or as_family("family", layout.family), layout.frame.columns
+    family, columns = recipe.family or as_family("family", data.outcome.family), data.rows.columns
     ours = spelt_out(stock, columns)
     terms = joined([*ours, *spelt_out(added, columns)], columns)
     # A formula's special terms, and what is joined to it, are the user's own.
     published = [t for t in ours if isinstance(t, Linear) or any(t is each for each in stock)]
-    form, rows = family._on(layout)
+    form, rows = family._on(data)
     parameters = Parameters(options.get("priors"), recipe.defaults)
     parameters.allow("beta")
-    scope = Scope(layout, parameters, bounded=form.bounded and form.link == "logit")
-    with _new_graph({**layout.coords, "row": rows.index}) as graph:
+    scope = form._scope(data.support, rows, parameters)
+    with _new_graph({**data.coords, "row": rows.index}) as graph:
         likelihood = Likelihood(form, form.parameters(scope))
         total, drift = _sum_of(terms, published, scope)
-        if recipe.may_widen and (wider := _with_noise(form, total, layout, rows)):
+        if recipe.may_widen and (wider := _with_noise(form, total, data, rows)):
             family, likelihood = wider, Likelihood(wider, wider.parameters(scope))
         for quantity, value in recipe.derived(parameters.values).items():
             derived(quantity, value)
         parameters.check_all_used()
-        if layout.coords:
-            record("risk", likelihood.mean(total.effect.value, likelihood.inputs), *layout.coords)
+        if data.coords:
+            record("risk", likelihood.mean(total.effect.value, likelihood.inputs), *data.coords)
         predictor = total.effect[rows.index].named("linear_predictor", "row")
         likelihood.observe(predictor.value, rows)
 
@@ -226,30 +225,29 @@ def build(name: str, data: Any, options: Mapping[str, Any], added: tuple[Term, .
         family=family,
         title=f"{recipe.title} with further terms" if stock and added else recipe.title,
         origin=maker.origin(arguments, added),
-        equation=_equation(likelihood, total, layout),
+        equation=_equation(likelihood, total, data),
         priors=MappingProxyType({n: declared[n].prior for n in names}),
-        notes=tuple(dict.fromkeys([*layout.notes, *total.notes])),
+        notes=tuple(dict.fromkeys([*data.outcome.notes, *total.notes])),
         name=name,
         options=_kept(options),
-        _settled=_kept(settled),
-        _added=tuple(added),
+        settled=_kept(settled),
+        added=tuple(added),
         _build=build,
-        _graph=graph,
-        _layout=layout,
-        _rows=rows,
-        _likelihood=likelihood,
-        _total=total,
-        _predictor=predictor,
-        _declared=declared,
-        _drift=drift,
+        graph=graph,
+        outcome=rows,
+        likelihood=likelihood,
+        total=total,
+        predictor=predictor,
+        declared=declared,
+        drift=drift,
     )
 
 
 def departures(model: Model) -> dict[str, object]:
     """What the defaults would have switched on, for each option in which this model differs."""
-    settled, layout = model._settled, model._layout
-    stated = [Linear(settled.get("covariates") or ""), *model._added]
-    given = defaults.Given(layout, stated, settled)
+    settled, data = model.settled, model.data
+    stated = [Linear(settled.get("covariates") or ""), *model.added]
+    given = defaults.Given(data, stated, settled)
     ours = {name: rule(given) for name, rule in defaults.RULES.items() if name in settled}
     if isinstance(settled.get("field"), Exact | Vecchia):  # either will do
         del ours["field"]
@@ -279,11 +277,15 @@ def _new_graph(coords: Mapping[str, Collection[object]]) -> Iterator[pm.Model]:
             raise DataError(f"The model does not fit in memory. {SMALLER_MODEL}") from error
 
 
-def _with_noise(family: Family, total: Sum, layout: Layout, rows: Rows) -> Family | None:
+def _with_noise(family: Family, total: Sum, data: Data, rows: Outcome) -> Family | None:
     """The family that adds noise by row to this one, if the terms leave that to it."""
     # One result, of one person, cannot vary more than its chance says.
     could_vary = not family.bounded or (rows.exposure > 1).any()
-    return noisier(family) if could_vary and not has_noise_by_row(total, layout.observed) else None
+    return (
+        noisier(family)
+        if could_vary and not has_noise_by_row(total, data.outcome.observed)
+        else None
+    )
 
 
 def _sum_of(terms: list[Term], published: list[Term], scope: Scope) -> tuple[Sum, Drift]:
@@ -297,10 +299,10 @@ def _sum_of(terms: list[Term], published: list[Term], scope: Scope) -> tuple[Sum
         built[k] = _place(terms[k], replace(scope, earlier=tuple(built.values())))
     intercept = _place(Intercept(), replace(scope, earlier=tuple(built.values())))
 
-    every, observed = [*built.values(), intercept], scope.layout.observed
+    every, observed = [*built.values(), intercept], scope.data.outcome.observed
     drift = shared_drift(every, observed)
     standing = [intercept, *(built[k] for k, term in enumerate(terms) if term in published)]
-    require_identified(every, standing, drift, observed, scope.layout.individual)
+    require_identified(every, standing, drift, observed, scope.data.outcome.individual)
     total = Sum.of([intercept, *(built[k] for k in sorted(built))], **declared_by(*every))
     _require_one_projection(total)
     reported = [constrained(effect, drift) for effect in total.reported]
@@ -311,7 +313,7 @@ def _sum_of(terms: list[Term], published: list[Term], scope: Scope) -> tuple[Sum
 def _place(term: Term, scope: Scope) -> Component:
     own = term._within(scope)
     try:
-        if scope.layout.diseases and not term._spans_diseases:
+        if scope.data.outcome_names and not term._spans_diseases:
             return for_each_disease(term, own)
         return term._build(own)
     except ValueError as error:
@@ -331,9 +333,9 @@ def _require_one_projection(total: Sum) -> None:
         )
 
 
-def _equation(likelihood: Likelihood, total: Sum, layout: Layout) -> str:
+def _equation(likelihood: Likelihood, total: Sum, data: Data) -> str:
     rate = "p" if likelihood.bounded else "rate"
-    first = likelihood.equation(layout.exposure_name, rate)
+    first = likelihood.equation(data.outcome.exposure_name, rate)
     return "\n".join(
         [first, f"{likelihood.family.link} {rate} = {total.symbol}", *total.definitions]
     )

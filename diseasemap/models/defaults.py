@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data_schemas import Data
 from ..data_schemas.formula import syntax
-from ..data_schemas.layouts import Layout
 from ..data_schemas.validation.options import spells
 from .gp.fields import Exact, Field, Vecchia
 from .terms import AR1, Group, Linear, Nugget, RandomWalk, Season, Smooth, Term
@@ -33,30 +33,30 @@ def is_auto(option: object) -> bool:
 class Given:
     """What the user has given: the data, their own terms, and the factory's options."""
 
-    layout: Layout
+    data: Data
     stated: Sequence[Term]
     options: Mapping[str, object]
 
     @cached_property
     def terms(self) -> list[Term]:
-        return spelt_out(self.stated, self.layout.frame.columns)
+        return spelt_out(self.stated, self.data.rows.columns)
 
     @property
     def steps(self) -> int:
-        return 1 if self.layout.times is None else self.layout.times.length
+        return 1 if self.data.time_axis is None else self.data.time_axis.length
 
     @property
     def steps_a_year(self) -> int | None:
-        return None if self.layout.times is None else self.layout.times.steps_a_year
+        return None if self.data.time_axis is None else self.data.time_axis.steps_a_year
 
     @property
     def rounds(self) -> int:
         """How many times have rows."""
-        return 1 if self.steps == 1 else len(np.unique(self.layout.time_of(self.layout.frame)))
+        return 1 if self.steps == 1 else len(np.unique(self.data.time_of(self.data.rows)))
 
     @property
     def sites(self) -> int:
-        return len(np.unique(self.layout.unit))
+        return len(np.unique(self.data.place))
 
     @property
     def leaves_time_open(self) -> bool:
@@ -71,7 +71,7 @@ def trend(given: Given) -> str | None:
     """A walk, which forecasts from the latest level. An AR(1) stands in where it would be huge."""
     if not given.leaves_time_open or given.has("time"):
         return None
-    if any(_follows_time(term, given.layout) for term in given.terms):
+    if any(_follows_time(term, given.data) for term in given.terms):
         return None
     return "rw1" if given.steps <= _LONGEST_WALK else "ar1"
 
@@ -105,12 +105,12 @@ def field(given: Given) -> Field:
 
 def nugget(given: Given) -> bool:
     """Noise by site, unless most people are alone at theirs: one result cannot show it."""
-    layout = given.layout
-    if given.has("nugget") or any(_is_by_site(term, layout) for term in given.terms):
+    data = given.data
+    if given.has("nugget") or any(_is_by_site(term, data) for term in given.terms):
         return False
-    if layout.family != "binomial":
+    if data.outcome.family != "binomial":
         return True
-    people = np.bincount(layout.unit[layout.rows.index], layout.rows.exposure)
+    people = np.bincount(data.place[data.outcome.index], data.outcome.exposure)
     return bool(people[people > 1].sum() > people.sum() / 2)
 
 
@@ -119,27 +119,27 @@ RULES: dict[str, Callable[[Given], object]] = {
 }
 
 
-def _follows_time(term: Term, layout: Layout) -> bool:
+def _follows_time(term: Term, data: Data) -> bool:
     """Whether a term is an effect of the time alone, with which a trend would compete."""
     match term:
         case RandomWalk(over=column) | AR1(over=column):
-            return column in (None, layout.time_column)
+            return column in (None, data.time_column)
         case Group(column=column) | Smooth(column=column):
-            return column == layout.time_column
+            return column == data.time_column
         case Linear(formula=formula):
             import formulaic  # slow to import
 
-            checked = syntax.check(formula, layout.frame.columns)
-            alias = checked.aliases.get(str(layout.time_column))
+            checked = syntax.check(formula, data.rows.columns)
+            alias = checked.aliases.get(str(data.time_column))
             alone = (str(each) for each in formulaic.Formula(checked.text) if each.degree == 1)
             return alias is not None and any(alias in each for each in alone)
     return False
 
 
-def _is_by_site(term: Term, layout: Layout) -> bool:
+def _is_by_site(term: Term, data: Data) -> bool:
     """Whether a term is noise whose levels are the sites, such as ``(1 | village)``."""
     if not isinstance(term, Group):
         return isinstance(term, Nugget)
-    levels = layout.frame.table(term._columns_among(layout.frame.columns))
-    pairs = levels.assign(**{" site": layout.unit}).drop_duplicates()
-    return len(pairs) == len(levels.drop_duplicates()) == len(np.unique(layout.unit))
+    levels = data.rows.table(term._columns_among(data.rows.columns))
+    pairs = levels.assign(**{" site": data.place}).drop_duplicates()
+    return len(pairs) == len(levels.drop_duplicates()) == len(np.unique(data.place))

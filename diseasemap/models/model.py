@@ -12,9 +12,9 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from ..data_schemas import DataError
-from ..data_schemas.layouts import Layout, Rows
+from ..data_schemas import Data, DataError, Outcome
 from ..data_schemas.printing import printable
+from ..data_schemas.quantity import Quantity
 from .building.component import Sum
 from .building.drift import Drift
 from .building.effects import Effect
@@ -56,7 +56,7 @@ class Model:
     ((BYM2(),), Exponential(rate=4.6))
     """
 
-    data: Any
+    data: Data
     terms: tuple[Term, ...]
     family: Family
     title: str
@@ -68,17 +68,16 @@ class Model:
     options: Mapping[str, Any]
 
     # The rest is for the engine, prediction and the report, and is no promise to users.
-    _settled: Mapping[str, Any]  # every option, as it was given or as the defaults chose it
-    _added: tuple[Term, ...]  # the terms that `add` gave it
-    _build: Callable[[str, Any, Mapping[str, Any], tuple[Term, ...]], "Model"]
-    _graph: pm.Model  # `pymc` on the standardised scale; every tensor here is of it
-    _layout: Layout
-    _rows: Rows  # those that are observed
-    _likelihood: Likelihood
-    _total: Sum  # of the terms
-    _predictor: Effect  # the total's effect at the observed rows
-    _declared: Mapping[str, Parameter]
-    _drift: Drift
+    settled: Mapping[str, Any]  # every option, as it was given or as the defaults chose it
+    added: tuple[Term, ...]  # the terms that `add` gave it
+    _build: Callable[[str, Data, Mapping[str, Any], tuple[Term, ...]], "Model"]
+    graph: pm.Model  # `pymc` on the standardised scale; every tensor here is of it
+    outcome: Outcome  # as the family takes it
+    likelihood: Likelihood
+    total: Sum  # of the terms
+    predictor: Effect  # the total's effect at the observed rows
+    declared: Mapping[str, Parameter]
+    drift: Drift
 
     @property
     def pymc(self) -> pm.Model:
@@ -107,30 +106,30 @@ class Model:
             options["priors"] = (
                 {**(earlier or {}), **priors} if isinstance(priors, Mapping) else priors
             )
-        return self._build(self.name, self.data, options, (*self._added, *terms))
+        return self._build(self.name, self.data, options, (*self.added, *terms))
 
-    def with_data(self, data: Any) -> "Model":
+    def with_data(self, data: Data) -> "Model":
         """The same model for other data. Knots, transforms and default priors are made anew."""
         require_unedited(self, "a rebuilt model")
-        return self._build(self.name, data, self.options, self._added)
+        return self._build(self.name, data, self.options, self.added)
 
     def with_priors(self, priors: PriorChoices) -> "Model":
         """The same model, with these replacements in place of any earlier ones."""
         require_unedited(self, "a rebuilt model")
-        return self._build(self.name, self.data, {**self.options, "priors": priors}, self._added)
+        return self._build(self.name, self.data, {**self.options, "priors": priors}, self.added)
 
     def __reduce__(self) -> tuple:
         require_unedited(self, "a copy")
-        return self._build, (self.name, self.data, dict(self.options), self._added)
+        return self._build, (self.name, self.data, dict(self.options), self.added)
 
     def __repr__(self) -> str:
-        covariates = self._total.variables
-        if linear := self._slopes.get("beta"):
+        covariates = self.total.variables
+        if linear := self.slopes.get("beta"):
             covariates = [*linear.columns, *(k for k in covariates if k not in linear.variables)]
         lines = [self.title, *filter(None, [self.origin])]
         lines += [f"    {line}" for line in self.equation.splitlines()]
         lines.append(
-            f"Observations: {len(self._rows.y):,}. "
+            f"Observations: {len(self.outcome.y):,}. "
             f"Covariates: {', '.join(dict.fromkeys(covariates)) or 'none'}."
         )
         priors = [f"    {name} ~ {prior}" for name, prior in self.priors.items()]
@@ -141,74 +140,75 @@ class Model:
         return f"<strong>{title}</strong><pre>{rest}</pre>"
 
     @cached_property
-    def _effects(self) -> dict[str, Reported]:
+    def effects(self) -> dict[str, Reported]:
         """By name. One that is in the draws has the better right to its name."""
         found: dict[str, Reported] = {}
-        for each in self._total.reported:
+        for each in self.total.reported:
             if each.name not in found or each.value is not None:
                 found[each.name] = each
         return found
 
     @property
-    def _slopes(self) -> dict[str, Slopes]:
+    def slopes(self) -> dict[str, Slopes]:
         """By their variable. Those of the unnamed `Linear` are "beta"."""
-        return {each.name: each for each in self._total.slopes}
+        return {each.name: each for each in self.total.slopes}
 
     @property
-    def _correlations(self) -> list[str]:
+    def correlations(self) -> list[str]:
         """The variables that are matrices of correlations between the diseases."""
-        return [name for name, each in self._declared.items() if isinstance(each.prior, LKJ)]
+        return [name for name, each in self.declared.items() if isinstance(each.prior, LKJ)]
 
     @property
-    def _rescalings(self) -> dict[str, Rescaling]:
-        return {name: each.rescaling for name, each in self._declared.items() if each.rescaling}
+    def rescalings(self) -> dict[str, Rescaling]:
+        return {name: each.rescaling for name, each in self.declared.items() if each.rescaling}
 
     @cached_property
     def _handed_out(self) -> tuple[pm.Model, str]:
         """``model.pymc``, and its signature when it was first asked for."""
-        graph = on_own_scales(self._graph, self._rescalings)
+        graph = on_own_scales(self.graph, self.rescalings)
         return graph, _signature(graph)
 
-    def _standardised(self, posterior: xr.Dataset) -> xr.Dataset:
-        """Draws of ``model.pymc``, with the free variables of ``_graph`` that follow from them."""
-        for name, rescaling in self._rescalings.items():
-            raw, draws = rescaling.raw(self._graph[name]), self._draws(posterior)
+    def standardised(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Draws of ``model.pymc``, with the free variables of ``graph`` that follow from them."""
+        for name, rescaling in self.rescalings.items():
+            raw, draws = rescaling.raw(self.graph[name]), self.draws(posterior)
             if f"{name}_raw" not in posterior and raw in draws:
-                dims = "chain", "draw", *self._graph.named_vars_to_dims.get(name, ())
+                dims = "chain", "draw", *self.graph.named_vars_to_dims.get(name, ())
                 posterior = posterior.assign({f"{name}_raw": (dims, draws.evaluate([raw])[0])})
         return posterior
 
     @cached_property
-    def _scales(self) -> dict[str, int]:
+    def scales(self) -> dict[str, int]:
         """For each free variable that is a term's scale, its power of the sd: 1, 2 or -2."""
-        declared = self._declared.values()
+        declared = self.declared.values()
         return {each.variable.name: each.power for each in declared if each.power}
 
     @property
-    def _coefficients(self) -> list[str]:
+    def coefficients(self) -> list[str]:
         """The variables that hold the intercept and the covariates' slopes."""
-        return ["intercept", *self._slopes]
+        return ["intercept", *self.slopes]
 
     @property
-    def _without_mean(self) -> list[str]:
+    def without_mean(self) -> list[str]:
         """Parameters with no finite mean under their prior, whose draws' mean never settles."""
-        return [k for k, each in self._declared.items() if not each.prior._has_mean]
+        return [k for k, each in self.declared.items() if not each.prior._has_mean]
 
     @property
-    def _quantity(self) -> str:
+    def quantity(self) -> Quantity:
         """What the model predicts."""
-        return "prevalence" if self._likelihood.bounded else self._layout.rate_name
+        quantity = self.outcome.quantity
+        return quantity.as_prevalence() if self.likelihood.bounded else quantity
 
-    def _draws(self, posterior: xr.Dataset) -> Draws:
-        return Draws(self._graph, posterior)
+    def draws(self, posterior: xr.Dataset) -> Draws:
+        return Draws(self.graph, posterior)
 
-    def _parameters(self, posterior: xr.Dataset) -> list[str]:
+    def parameters(self, posterior: xr.Dataset) -> list[str]:
         """The variables that are not a value for each level or row.
 
         The coefficients come first, then those that have a prior, then what follows from them.
         """
         long = {"row", "area", "time"}
-        long |= {axis.dim for effect in self._total.reported for axis in effect.axes}
+        long |= {axis.dim for effect in self.total.reported for axis in effect.axes}
         names = [
             str(name)
             for name, values in posterior.data_vars.items()
@@ -216,9 +216,9 @@ class Model:
             and values.size
             and not str(name).endswith(("_raw", "__"))
         ]
-        first = [name for name in self._coefficients if name in names]
+        first = [name for name in self.coefficients if name in names]
         others = [name for name in names if name not in first]
-        return first + sorted(others, key=lambda k: k.removesuffix("_tied") not in self._declared)
+        return first + sorted(others, key=lambda k: k.removesuffix("_tied") not in self.declared)
 
 
 def require_unedited(model: Model, action: str) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data_schemas import DataError, Locations, PointData
+from ..data_schemas import DataError, Locations, Observations
 from ..data_schemas.errors import warn
 from .cube import cube_sample, inclusion_probabilities
 from .variogram import (
@@ -49,7 +49,7 @@ class SubsetComparison:
 
 
 def compare_subsets(
-    survey: PointData,
+    survey: Observations,
     *,
     covariates: str | None = None,
     sizes: Sequence[int] = _SIZES,
@@ -86,7 +86,7 @@ def compare_subsets(
 
 
 def choose_knots(
-    survey: PointData, design: np.ndarray, m: int | None, seed: int | None
+    survey: Observations, design: np.ndarray, m: int | None, seed: int | None
 ) -> Locations:
     """Draw ``m`` sites, balanced on the design and favouring places where prevalence varies.
 

@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from ..data_schemas import DataError, Formula, Locations, PointData, PointSurvey
-from ..data_schemas.layouts import layout_of
+from ..data_schemas import DataError, Formula, Locations, Observations
 
 _MAX_SITES = 10_000  # 50 million pairs fix every bin; more sites are thinned at random
 _MIN_BINS = 3  # the fit has three parameters
@@ -62,8 +61,8 @@ class SiteSummary:
     bounded: bool = True  # or else these are counts and their exposures
 
     @classmethod
-    def of(cls, survey: PointData, design: np.ndarray) -> "SiteSummary":
-        rows = layout_of(survey).rows
+    def of(cls, survey: Observations, design: np.ndarray) -> "SiteSummary":
+        rows = survey.outcome
 
         def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(survey.site_index[rows.index], values, minlength=len(survey.sites))
@@ -77,7 +76,7 @@ class SiteSummary:
         # Rounding removes the last trace of the order in which the rows were added up.
         covariates = np.round((means - means.mean(axis=0)) / means.std(axis=0), 6) + 0.0
         found = total((rows.lower + rows.y) / 2)[seen]
-        bounded = isinstance(survey, PointSurvey)
+        bounded = rows.exposure_name == "examined"
         return cls(survey.sites[seen], found, examined[seen], covariates, bounded)
 
     def residuals(self) -> np.ndarray:
@@ -89,7 +88,7 @@ class SiteSummary:
 
 
 def variogram(
-    survey: PointData,
+    survey: Observations,
     *,
     covariates: str | None = None,
     bins: int = 15,
@@ -122,8 +121,8 @@ def variogram(
     return semivariogram(sites.locations, sites.residuals(), bins=bins, max_km=max_km)
 
 
-def design_of(survey: PointData, covariates: str | None) -> np.ndarray:
-    if not isinstance(survey, PointData):
+def design_of(survey: Observations, covariates: str | None) -> np.ndarray:
+    if not isinstance(survey, Observations) or survey.geometry.sites is None:
         raise DataError(
             f"Expected a dm.PointSurvey or dm.PointCounts, not a {type(survey).__name__}."
         )

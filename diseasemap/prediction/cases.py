@@ -1,37 +1,38 @@
 """Numbers of cases, with their chance variation, and the thresholds that they may pass."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data_schemas import DataError
+from ..data_schemas import AreaCounts, Data, DataError, Rows
 from ..data_schemas.errors import listing, warn
 from ..data_schemas.io.tables import as_table
-from ..data_schemas.layouts import Frame
-from ..data_schemas.layouts.areas import AreaLayout
 from ..data_schemas.periods.parts import time_cells
+from ..data_schemas.rows import taken
+from ..data_schemas.sources import TableSource
 from ..data_schemas.validation.columns import find_column, numbers
 from ..data_schemas.validation.labels import match
 from ..data_schemas.validation.rows import Problems
 from .summaries import tails
 
+# The 23 that forecast hubs ask for: the median, and the ends of 11 central intervals.
+QUANTILES = np.r_[0.01, 0.025, np.arange(5, 100, 5) / 100, 0.975, 0.99]
 _CHANNEL_YEARS, _FEWEST_YEARS = 5, 3
-_WIDEST_RANGE = (
-    16  # of a suppressed count. The middle of a wider one, such as ">=132", means little
-)
+# Of a suppressed count. The middle of a wider one, such as ">=132", means little.
+_WIDEST_RANGE = 16
 
 
-def count_quantiles(counts: np.ndarray, probabilities: Any) -> np.ndarray:
-    """Over the first axis. Counts are discrete, so a quantile is a value that occurs."""
-    return np.quantile(counts, probabilities, axis=0, method="inverted_cdf")
+def count_quantiles(counts: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Quantile by row, from row by draw. Counts are discrete, so each is a value that occurs."""
+    return np.quantile(counts, probabilities, axis=-1, method="inverted_cdf")
 
 
 def summarise_cases(
     counts: np.ndarray, means: np.ndarray, exposure: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
-    """From draws of the counts, draw by row, and the mean rate of each row."""
+    """From draws of the counts, row by draw, and the mean rate of each row."""
     median, lower, upper = count_quantiles(counts, [0.5, *tails(level)])
     return {
         "exposure": exposure,
@@ -42,35 +43,38 @@ def summarise_cases(
     }
 
 
-def case_thresholds(layout: Any, rows: Frame, given: Any, channel: float | None) -> Any:
+def case_thresholds(
+    data: Data, rows: Rows, given: float | TableSource | None, channel: float | None
+) -> np.ndarray | None:
     """A number of cases for each row; or None, if none was asked for."""
     if given is None and channel is None:
         return None
     if given is not None and channel is not None:
         raise DataError("Give case_threshold= or channel=, not both.")
-    if rows.exposure is None or not isinstance(layout, AreaLayout):
+    if rows.exposure is None or not isinstance(data, AreaCounts):
         raise DataError(
             "A threshold of cases is for an area model's own times, or for those ahead=. For a "
             "rate or a prevalence, use thresholds=."
         )
     if channel is not None:
-        return _endemic_channel(layout, rows, channel)
-    if not pd.api.types.is_number(given):
-        return _joined(layout, rows, as_table(given))
+        return _endemic_channel(data, rows, channel)
+    assert given is not None
+    if not isinstance(given, int | float | np.number):
+        return _joined(data, rows, as_table(given))
     if not 0 <= given < np.inf:
         raise DataError(f"case_threshold is a number of cases, 0 or more, not {given}.")
     return np.full(len(rows), float(given))
 
 
-def _endemic_channel(layout: AreaLayout, rows: Frame, quantile: float) -> np.ndarray:
+def _endemic_channel(data: AreaCounts, rows: Rows, quantile: float) -> np.ndarray:
     """A quantile of each area's counts at the same time of year, in the latest earlier years."""
     if not (pd.api.types.is_number(quantile) and 0 < quantile < 1):
         raise DataError(f"channel is a quantile such as 0.75, not {quantile!r}.")
-    if layout.times is None or (period := layout.times.steps_a_year) is None:
+    if data.time_axis is None or (period := data.time_axis.steps_a_year) is None:
         raise DataError("An endemic channel needs months, weeks or quarters, with their years.")
-    data, times = layout.data, np.unique(np.asarray(rows.time))
+    times = np.unique(rows.indices["time"])
     counts = data.lower + np.minimum(data.cases - data.lower, _WIDEST_RANGE) / 2
-    season = layout.times.season(period, np.arange(max(counts.shape[1], times[-1] + 1)))
+    season = data.time_axis.season(period, np.arange(max(counts.shape[1], times[-1] + 1)))
     result = np.full((len(counts), len(times), counts.shape[2]), np.nan)
     for k, time in enumerate(times):
         same = np.flatnonzero(season[: counts.shape[1]] == season[time])
@@ -84,33 +88,33 @@ def _endemic_channel(layout: AreaLayout, rows: Frame, quantile: float) -> np.nda
     if (blank := np.isnan(result)).all():
         raise DataError(f"{reason}. Give a longer series, or your own case_threshold=.")
     if blank.any():
-        warn(f"{reason}, so it is blank for {layout.name_rows_of(rows, blank.ravel())}.")
+        warn(f"{reason}, so it is blank for {data.name_cells(taken(rows.indices, blank.ravel()))}.")
     return result.ravel()
 
 
-def _joined(layout: AreaLayout, rows: Frame, table: pd.DataFrame) -> np.ndarray:
+def _joined(data: AreaCounts, rows: Rows, table: pd.DataFrame) -> np.ndarray:
     """The table's "threshold", joined on its areas, its times, or other columns of the data."""
-    if layout.diseases:
+    if data.outcome_names:
         raise DataError("With several diseases, case_threshold is one number. Or use channel=.")
     column, problems = find_column(table, "threshold"), Problems(table)
     values = numbers(problems, column, required=True)
     problems.add(values < 0, f"{column!r} is negative", "Give numbers of cases.", column)
     problems.refuse()
-    if layout.time_column is not None:
+    if data.time_column is not None:
         with suppress(DataError):  # thresholds need not be by time
-            times = time_cells(table, layout.time_column)
+            times = time_cells(table, data.time_column)
             table = table.assign(**{str(times.name): times})
     keys = {find_column(rows.columns, k): k for k in table if k != column and rows.has(k)}
-    if {layout.area_column, layout.time_column} <= set(keys):
-        keys = {key: keys[key] for key in (layout.area_column, str(layout.time_column))}
+    if {data.geometry.column, data.time_column} <= set(keys):
+        keys = {key: keys[key] for key in (data.geometry.column, str(data.time_column))}
     if not keys:
-        raise DataError(f"The table of thresholds needs a column such as {layout.area_column!r}.")
+        raise DataError(f"The table of thresholds needs a column such as {data.geometry.column!r}.")
     ours, theirs = [], []
     for key, name in keys.items():
-        if key == layout.area_column:
-            own, other = rows.area, match(table[name], layout.graph.ids)[0]
-        elif key == layout.time_column and layout.times is not None:
-            own, other = rows.time, layout.times.positions(table[name])
+        if key == data.geometry.column:
+            own, other = rows.indices["area"], match(table[name], data.geometry.graph.ids)[0]
+        elif key == data.time_column and data.time_axis is not None:
+            own, other = rows.indices["time"], data.time_axis.positions(table[name])
         else:
             own, levels = pd.factorize(rows.table([key])[key].to_numpy())
             other = match(table[name], pd.Index(levels))[0]
@@ -121,6 +125,6 @@ def _joined(layout: AreaLayout, rows: Frame, table: pd.DataFrame) -> np.ndarray:
     if (bad := (found["min"] != found["max"]).to_numpy()).any():
         raise DataError(
             f"The table of thresholds needs one value for each {listing(keys)}. It has none, or "
-            f"several, for {layout.name_rows_of(rows, bad)}."
+            f"several, for {data.name_cells(taken(rows.indices, bad))}."
         )
     return found["min"].to_numpy()

@@ -1,159 +1,196 @@
-"""The change between two times, from draws that are joint over both."""
+"""The contrast between two times, two groups or two scenarios, from draws that cover both."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..data_schemas import DataError, Locations
-from ..data_schemas.errors import warn
-from ..data_schemas.layouts import Frame
+from ..data_schemas import DataError, Rows
+from ..data_schemas.rows import Held
+from ..data_schemas.sources import RasterSource
 from ..data_schemas.validation.options import require
-from ..fitting import Fit, FitWarning
+from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
+from ..models import Model
 from ..models.tiles import tiles
-from .maps import joint_draws
-from .predictor import Apparent, Predictor, held_at, rows_for
-from .regions.population import read_regions, residents
-from .regions.totals import notes_on, require_point_fit, require_sound_approximation, weighted_sums
-from .summaries import Summariser, tails
-from .trust import doubts, require_fit
+from .predictor import Apparent, Predictor
+from .regions.groups import Groups, Regions, groups_for, of_rows
+from .rows import Where, described, held_at, rows_for
+from .summaries import Summariser
+from .trust import require_fit, require_sound_approximation, warned_doubts
 
-_FURTHER = ("before", "after", "ratio", "ratio_lower", "ratio_upper", "decrease")
+_CAUSAL = "This is what would happen only if the covariate's effect in the model is causal."
 
 
 def change(
     fit: Fit,
-    where: Any = None,
+    where: Where = None,
     *,
-    before: Mapping[str, Any],
-    after: Mapping[str, Any],
-    regions: Any = None,
+    before: Held,
+    after: Held,
+    regions: Regions = None,
     id: str | None = None,
-    population: Any = None,
+    population: RasterSource | None = None,
     density: bool | None = None,
     force: bool = False,
     level: float = 0.95,
     draws: int | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Held | None = None,
     apparent: Apparent = False,
     seed: int | None = None,
     progress: bool = True,
-) -> xr.Dataset | gpd.GeoDataFrame:
-    """Estimate how prevalence, or a rate, changed between two times, and how likely it fell.
+) -> xr.Dataset | pd.DataFrame:
+    """Estimate the difference between two times, two groups, or the world and a what-if.
 
-    Both times come from the same draws. Their errors are largely shared, so the intervals of two
-    separate maps say little about the change. Any nugget is averaged over.
+    Both come from the same draws. Their errors are largely shared, so the intervals of two
+    separate maps say little about the change. A what-if is causal only if the covariate's effect
+    in the model is.
 
     Parameters
     ----------
     fit : Fit
-        Of a point model.
     where : Grid, table or path, optional
         As in `predict`.
     before, after : dict
-        What differs between the two, such as ``{"year": 2010}`` and ``{"year": 2020}``.
+        What differs between the two, such as ``{"year": 2010}`` and ``{"year": 2020}``. A
+        covariate's value may be a function of the table of rows. One that a dict does not name
+        stays as it was observed.
     regions, id, population, density, force : optional
-        As in `aggregate`, for the change in each district. One population weights both times.
+        As in `aggregate`, for the change in each region; ``regions="all"`` gives one total. On a
+        grid, one population weights both times.
     level, draws, at, apparent, seed, progress
         As in `predict`.
 
     Returns
     -------
-    xarray.Dataset, or with ``regions`` a GeoDataFrame
+    xarray.Dataset, or with ``regions`` a DataFrame
         ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of after minus before; the means
         ``before`` and ``after``; the median ``ratio`` of after to before, with ``ratio_lower``
-        and ``ratio_upper``; and ``decrease``, the probability of a fall.
+        and ``ratio_upper``; and ``decrease``, the probability of a fall. Where the population is
+        known, ``cases``, ``cases_lower`` and ``cases_upper`` are the change in expected cases.
 
     Examples
     --------
     >>> fall = dm.change(fit, grid, before={"year": 2010}, after={"year": 2020})  # doctest: +SKIP
-    >>> dm.plot.map(fall, "decrease")  # doctest: +SKIP
+    >>> fewer = {"smoking": lambda rows: rows.smoking - 0.05}
+    >>> dm.change(fit, before={}, after=fewer, regions="all")  # doctest: +SKIP
     """
     require_fit(fit, "change")
-    if fit.model._layout.sites is None:
-        raise DataError("dm.change needs a point model. For areas, use dm.predict(joint=True).")
-    if regions is not None:
-        require_sound_approximation(fit, force)
-    first, second = (rows_for(fit.model, where, each) for each in _settings(before, after, at))
-    summarise, notes = Summariser.of(None, level), doubts(fit)
-    for doubt in notes:
-        warn(doubt, FitWarning)
-    options: dict[str, Any] = {"draws": draws, "apparent": apparent}
-    options["rng"] = np.random.default_rng(seed)
+    model, summarise, rng = fit.model, Summariser.of(None, level), np.random.default_rng(seed)
+    settings = _settings(before, after, at)
+    by_region = regions is not None or id is not None or population is not None
 
-    result: Any
-    if regions is None and id is None and population is None:
-        predictor, canvas = Predictor(fit, _stacked(first, second), **options), first.canvas
-        values = _summaries(joint_draws(predictor, progress).T, summarise)
-        assert canvas is not None
-        result = summarise.painted(values[: summarise.size], canvas, None)
-        for name, each in zip(_FURTHER, values[summarise.size :], strict=True):
-            result[name] = canvas.dims, canvas.fold(each)
-        result.attrs.update(draws=predictor.count, **provenance(fit, int))
-    elif regions is None or id is None or population is None:
-        raise DataError("The change by region needs regions=, id= and population=.")
-    else:
-        require_point_fit(fit, where, "change")
-        polygons = read_regions(regions, id)
-        people = residents(where, polygons.geometry, population, density)
-        notes = [*notes, *notes_on(polygons.index, people)]
-        inhabited = np.flatnonzero(np.diff(people.people.indptr))
-        predictor = Predictor(
-            fit, _stacked(first.take(inhabited), second.take(inhabited)), **options
+    result: xr.Dataset | pd.DataFrame
+    if by_region:
+        require_sound_approximation(fit, force)
+        first, second = (
+            _groups(model, where, regions, id, population, density, each) for each in settings
         )
-        weights = sparse.block_diag([people.people[:, inhabited]] * 2, "csc")
-        size = np.tile(np.where(people.predicted > 0, people.predicted, np.nan), 2)
-        values = _summaries(weighted_sums(predictor, weights, progress) / size[:, None], summarise)
-        values[:, people.predicted == 0] = np.nan
-        columns = {"population": people.total, "unpredicted": people.unpredicted}
-        columns |= {str(k): v.values for k, v in summarise.dataset(values, ("row",), {}).items()}
-        columns |= dict(zip(_FURTHER, values[summarise.size :], strict=True))
-        result = gpd.GeoDataFrame(columns, polygons.index, geometry=polygons.geometry.array)
-        result.attrs.update(level=summarise.level, notes=notes, **provenance(fit))
-    result.attrs["quantity"] = f"change in {predictor.quantity}"
-    result.attrs["at"] = " to ".join(
-        held_at(rows).get("at", "as observed") for rows in (first, second)
-    )
+        _require_paired(first.index.equals(second.index))
+        rows, weights = first.rows.followed_by(second.rows), [first.weights, second.weights]
+        predictor = Predictor(fit, rows, draws=draws, apparent=apparent, rng=rng)
+        total = predictor.add_up(sparse.block_diag(weights, "csc"), progress)
+        sizes = total.sizes if model.data.weights_are_exposures else None
+        result = first.table(_contrasts(total.means, sizes, summarise))
+        result.attrs.update(level=summarise.level, **provenance(fit))
+        notes, held = list(first.notes), [each.attrs.get("at") for each in (first, second)]
+    else:
+        one, other = (_rows(model, where, each) for each in settings)
+        _require_paired(len(one) == len(other))
+        predictor = Predictor(fit, one.followed_by(other), draws=draws, apparent=apparent, rng=rng)
+        sizes = np.r_[one.exposure(), other.exposure()] if one.exposure and other.exposure else None
+        found, labels = _contrasts(predictor.whole(progress), sizes, summarise), one.labels
+        assert labels is not None
+        result = summarise.labelled(found, labels)
+        result.attrs.update(draws=predictor.count, **provenance(fit, int))
+        notes, held = [], [held_at(each).get("at") for each in (one, other)]
+
+    notes = [*warned_doubts(fit), *notes]
+    if {*before, *after} - {*model.data.index_columns}:
+        result.attrs["caution"] = _CAUSAL
+        notes.append(_CAUSAL)
+    if by_region:
+        result.attrs["notes"] = notes
+    result.attrs.update(replace(predictor.quantity, change=True).attrs)
+    result.attrs["at"] = " to ".join(each or "as observed" for each in held)
     return result
 
 
-def _settings(before: Any, after: Any, at: Any) -> list[dict[str, Any]]:
+def _settings(before: Held, after: Held, at: Held | None) -> list[Held]:
     at = {} if at is None else at
     for name, given in {"before": before, "after": after, "at": at}.items():
         require(name, given, Mapping, f'Name the column, as in {name}={{"year": 2020}}.')
-    if before.keys() != after.keys() or all(np.all(before[k] == after[k]) for k in before):
+    one_adds = before.keys() <= after.keys() or after.keys() <= before.keys()
+    same = before.keys() == after.keys() and all(np.all(before[k] == after[k]) for k in before)
+    if same or not one_adds:
         raise DataError(
             f"before={before} and after={after} must give different values of the same columns."
         )
-    if twice := sorted(before.keys() & at.keys()):
+    if twice := sorted((before.keys() | after.keys()) & at.keys()):
         raise DataError(f"at= holds {twice} at one level, but before= and after= change that.")
     return [{**at, **before}, {**at, **after}]
 
 
-def _stacked(first: Frame, second: Frame) -> Frame:
-    """The same places twice, so that one draw covers both."""
-    assert first.places is not None
-    places: Locations = first.places[np.tile(np.arange(len(first)), 2)]
-
-    def read(names: Any) -> pd.DataFrame:
-        return pd.concat([first.table(names), second.table(names)])
-
-    return replace(first, size=len(places), table=read, places=places, canvas=None)
+def _require_paired(paired: bool) -> None:
+    if not paired:
+        raise DataError(
+            "If before= or after= names a time or a group, the other must name one too."
+        )
 
 
-def _summaries(stacked: np.ndarray, summarise: Summariser) -> np.ndarray:
-    """From row by draw, with all the earlier rows first, to summary by place."""
-    earlier, later = np.split(stacked, 2)
-    parts = []
+def _rows(model: Model, where: Where, setting: Held) -> Rows:
+    """In a panel, a time or a group picks some of its rows. Any other value replaces a column."""
+    data = model.data
+    picked = {name: value for name, value in setting.items() if name in data.index_columns}
+    if where is not None or not data.coords or not picked:
+        return rows_for(model, where, setting)
+    positions = {data.index_columns[name]: data.position(name, at) for name, at in picked.items()}
+    beyond = positions.get("time", 0) + 1 - len(data.coords.get("time", [0]))
+    others = {name: value for name, value in setting.items() if name not in picked}
+    rows = rows_for(model, None, others, beyond if beyond > 0 else None)
+    for index, position in positions.items():
+        rows = rows.along(index, position)
+    assert rows.labels is not None
+    attrs = {**rows.labels.attrs, "at": described(setting)}
+    return replace(rows, labels=replace(rows.labels, attrs=attrs))
+
+
+def _groups(
+    model: Model,
+    where: Where,
+    regions: Regions,
+    id: str | None,
+    population: RasterSource | None,
+    density: bool | None,
+    setting: Held,
+) -> Groups:
+    picks = where is None and model.data.coords and setting.keys() & model.data.index_columns
+    if not picks or id or population is not None:
+        return groups_for(model, where, regions, id, population, density, setting)
+    rows = _rows(model, None, setting)
+    return replace(of_rows(model.data, rows, regions), attrs=held_at(rows))
+
+
+def _contrasts(
+    stacked: np.ndarray, sizes: np.ndarray | None, summarise: Summariser
+) -> dict[str, np.ndarray]:
+    """From row by draw, and each row's exposure, with all the earlier rows first."""
+    (earlier, later), parts = np.split(stacked, 2), []
     for tile in tiles(len(earlier)):
         before, after = earlier[tile], later[tile]
-        ratio = np.quantile(after / before, [0.5, *tails(summarise.level)], axis=1)
-        means, fell = (before.mean(axis=1), after.mean(axis=1)), np.mean(after < before, axis=1)
-        parts.append(np.vstack([summarise(after - before), *means, ratio, fell]))
-    return np.hstack(parts)
+        part = summarise.columns(after - before)
+        part |= {"before": summarise(before)[0], "after": summarise(after)[0]}
+        ratio = summarise.columns(after / before)
+        part |= {"ratio": ratio["median"], "ratio_lower": ratio["lower"]}
+        part |= {"ratio_upper": ratio["upper"], "decrease": np.mean(after < before, axis=1)}
+        part["decrease"][np.isnan(part["mean"])] = np.nan
+        if sizes is not None:
+            then, now = (each[tile, None] for each in np.split(sizes, 2))
+            cases = summarise.columns(after * now - before * then)
+            part |= {"cases": cases["mean"], "cases_lower": cases["lower"]}
+            part["cases_upper"] = cases["upper"]
+        parts.append(part)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -54,7 +54,7 @@ def posterior_of(fit: Fit) -> xr.Dataset:
 def parameters_of(fit: Fit) -> dict[str, xr.DataArray]:
     """The draws of everything that is not one value for each place, time or row."""
     posterior = posterior_of(fit)
-    return {name: posterior[name] for name in fit.model._parameters(posterior)}
+    return {name: posterior[name] for name in fit.model.parameters(posterior)}
 
 
 def scalars(variables: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:

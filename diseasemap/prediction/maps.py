@@ -1,50 +1,56 @@
 """Predictions for places, grids and areas."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ..data_schemas import DataError
+from ..data_schemas import Data, DataError
 from ..data_schemas.errors import warn
+from ..data_schemas.rows import Held
+from ..data_schemas.sources import TableSource
 from ..data_schemas.validation.options import whole_number
-from ..fitting import Fit, FitWarning
+from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.parallel import run_tasks
 from ..fitting.progress import progress_bar
 from ..models.tiles import tiles
 from .benchmarking import benchmarked
-from .cases import case_thresholds
-from .cells import recorded, summarise_cells, with_cases
-from .predictor import Apparent, Predictor, held_at, rows_for
-from .summaries import Summariser
-from .trust import doubts, require_fit
+from .cases import case_thresholds, count_quantiles, summarise_cases
+from .predictor import Apparent, Predictor
+from .row_draws import RowDraws, Stored, fitted, weights_by
+from .rows import Where, rows_for
+from .summaries import Summariser, tails
+from .trust import require_fit, warned_doubts
+
+if TYPE_CHECKING:
+    from dask.distributed import Client
 
 _TILES_A_TASK = 8
 _MANY_TASKS = 8  # fewer are done sooner than workers start
-_MAX_JOINT_VALUES = 500_000_000  # 2 GB
 
 
 def predict(
     fit: Fit,
-    where: Any = None,
+    where: Where = None,
     *,
     thresholds: float | Sequence[float] | None = None,
     level: float = 0.95,
     draws: int | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Held | None = None,
     nugget: str = "average",
     apparent: Apparent = False,
     ahead: int | None = None,
-    case_threshold: Any = None,
+    case_threshold: float | TableSource | None = None,
     channel: float | None = None,
     joint: bool = False,
     benchmark: bool = False,
     seed: int | None = None,
     progress: bool = True,
     cores: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> xr.Dataset:
     """Predict prevalence at places or on a grid, or the risk in each area.
 
@@ -63,7 +69,8 @@ def predict(
         The number of posterior draws to use. By default 1,000 at most for a point model, and
         all for any other.
     at : dict, optional
-        Covariates to hold at one level everywhere, such as ``{"period": "2000 onwards"}``.
+        Covariates to hold at one level everywhere, such as ``{"period": "2000 onwards"}``. A
+        function of the table of rows may stand for a level. Lags of the covariate follow it.
     nugget : {"average", "draw", "omit"}
         If the model has a nugget, or a group that the rows do not name, predict all the villages
         at a place together, one new village, or the median village.
@@ -111,41 +118,89 @@ def predict(
     require_fit(fit, "predict")
     summarise, rng = Summariser.of(thresholds, level), np.random.default_rng(seed)
     cores = None if cores is None else whole_number("cores", cores, 1)
-    model, rows = fit.model, rows_for(fit.model, where, at, ahead)
-    if model._likelihood.bounded:
+    data, rows = fit.model.data, rows_for(fit.model, where, at, ahead)
+    if fit.model.likelihood.bounded:
         summarise.require_proportions()
-    limits = case_thresholds(model._layout, rows, case_threshold, channel)
-    if rows.own and model._layout.coords and not np.any(apparent) and limits is None:
-        risk = benchmarked(fit, draws) if benchmark else recorded(fit, draws)
-        result = summarise_cells(fit, rows, risk, summarise, joint=joint)
+    limits = case_thresholds(data, rows, case_threshold, channel)
+    source: RowDraws
+    if rows.own and data.coords and not np.any(apparent) and limits is None:
+        source = benchmarked(fit, draws) if benchmark else fitted(fit, draws)
+        result = summarised(data, Stored(rows, source.quantity, source.values), summarise, joint)
     elif benchmark:
         raise DataError("benchmark= is for the fitted areas of a dm.SampleSurvey, as they are.")
     else:
-        predictor = Predictor(fit, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
-        if limits is not None or (ahead is not None and predictor.can_count(rows)):
-            _require_room(predictor)
-            result = with_cases(fit, rows, predictor, summarise, limits, joint=joint)
-        elif model._layout.coords:
-            result = summarise_cells(
-                fit, rows, joint_draws(predictor, False), summarise, joint=joint
-            )
+        source = Predictor(fit, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
+        if limits is not None or (ahead is not None and source.can_count):
+            result = _with_cases(data, source, summarise, limits, joint)
+        elif data.coords:  # a panel's rows are few enough to hold every joint draw
+            result = summarised(data, source, summarise, joint)
         else:
-            assert rows.canvas is not None
-            samples = joint_draws(predictor, progress) if joint else None
-            values = _summaries(predictor, summarise, progress, cores, client)
-            result = summarise.painted(values, rows.canvas, samples)
-        result.attrs.update(quantity=predictor.quantity, draws=predictor.count)
-        if predictor.averaged:
+            assert rows.labels is not None
+            samples = source.whole(progress) if joint else None
+            values = _summaries(source, summarise, progress, cores, client)
+            result = summarise.painted(values, rows.labels, samples)
+        if source.averaged:
             result.attrs["nugget"] = nugget
-    for doubt in doubts(fit):
-        warn(doubt, FitWarning)
+    warned_doubts(fit)
     if channel is not None:
         result.attrs["channel"] = channel
-    return result.assign_attrs(provenance(fit, int) | held_at(rows))
+    return result.assign_attrs(source.quantity.attrs | provenance(fit, int), draws=source.count)
+
+
+def summarised(data: Data, source: RowDraws, summarise: Summariser, joint: bool) -> xr.Dataset:
+    """From all the joint draws of some labelled rows."""
+    rows, samples = source.rows, source.whole()
+    assert rows.labels is not None
+    if np.isnan(samples.sum(axis=1)).any():
+        _warn_of_impossible(samples, data.geometry.labels[rows.indices[data.geometry.noun]])
+    result = summarise.painted(summarise(samples), rows.labels, samples if joint else None)
+    if rows.own:  # so that a map can mark the areas that have no data of their own
+        result.coords["observed"] = rows.labels.dims, rows.labels.fold(data.outcome.observed)
+    return result.assign_attrs(source.quantity.attrs, draws=source.count)
+
+
+def _warn_of_impossible(samples: np.ndarray, areas: pd.Index) -> None:
+    impossible = pd.Series(np.isnan(samples).mean(axis=1), areas)
+    worst = impossible[impossible > 0].groupby(level=0).max().sort_values(ascending=False)
+    listed = ", ".join(f"{area} ({share:.1%})" for area, share in worst.head(8).items())
+    warn(
+        f"In {len(worst)} areas without data, some draws of the risk exceed 1, which no "
+        f"prevalence can: {listed}. Those draws are left out of those areas' summaries, "
+        "which are blank if none is left."
+    )
+
+
+def _with_cases(
+    data: Data, predictor: Predictor, summarise: Summariser, limits: np.ndarray | None, joint: bool
+) -> xr.Dataset:
+    """The rates, the counts, and the chance that each count passes its limit, if it has one."""
+    rows, labels = predictor.rows, predictor.rows.labels
+    assert labels is not None and rows.exposure is not None
+    rates, counts = predictor.cases(exposure := rows.exposure())
+    result = summarised(data, Stored(rows, predictor.quantity, rates), summarise, joint)
+    more = summarise_cases(counts, result["mean"].to_numpy().ravel(), exposure, summarise.level)
+    if limits is not None:
+        chance = (counts > limits[:, None]).mean(axis=1)
+        chance[np.isnan(limits + exposure)] = np.nan
+        more |= {"case_threshold": limits, "case_exceedance": chance}
+    # For each disease in turn: the mean, median and interval of the sum of its counts.
+    disease = rows.indices.get("disease", np.zeros(len(rows), int))
+    weights = weights_by(disease, 1.0 * np.isfinite(exposure))
+    sums = Stored(rows, predictor.quantity, counts).add_up(weights).sums
+    quantiles = count_quantiles(sums, [0.5, *tails(summarise.level)])
+    means = weights @ np.nan_to_num(more["cases"])
+    result.attrs["total_cases"] = np.vstack([means, quantiles]).T.ravel().tolist()
+    if joint:
+        result["case_draws"] = ("draw", *labels.dims), labels.fold(counts.T)
+    return result.assign({name: (labels.dims, labels.fold(x)) for name, x in more.items()})
 
 
 def _summaries(
-    predictor: Predictor, summarise: Summariser, progress: bool, cores: int | None, client: Any
+    predictor: Predictor,
+    summarise: Summariser,
+    progress: bool,
+    cores: int | None,
+    client: "Client | None",
 ) -> np.ndarray:
     every = tiles(len(predictor))
     tasks = [every[k : k + _TILES_A_TASK] for k in range(0, len(every), _TILES_A_TASK)]
@@ -168,23 +223,3 @@ def _summaries(
 def _summarise_tiles(shared: tuple[Predictor, Summariser], task: list[slice]) -> np.ndarray:
     predictor, summarise = shared
     return np.hstack([summarise(predictor.marginal(tile)) for tile in task])
-
-
-def _require_room(predictor: Predictor) -> None:
-    size = predictor.count * len(predictor)
-    if size > _MAX_JOINT_VALUES:
-        raise DataError(
-            f"{predictor.count:,} joint draws at {len(predictor):,} places would take "
-            f"{4 * size / 1e9:.0f} GB. Ask for fewer draws=, or use dm.aggregate for totals."
-        )
-
-
-def joint_draws(predictor: Predictor, progress: bool) -> np.ndarray:
-    """Draw by row."""
-    _require_room(predictor)
-    samples = np.empty((predictor.count, len(predictor)), predictor.dtype)
-    with progress_bar("Drawing jointly", samples.size, progress) as advance:
-        for rows, draws, means in predictor.joint():
-            samples[predictor.order[draws], rows] = means.T
-            advance(means.size)
-    return samples

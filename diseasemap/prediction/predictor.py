@@ -2,28 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..data_schemas import DataError, Grid, as_table
+from ..data_schemas import DataError, Rows
 from ..data_schemas.errors import listing, warn
-from ..data_schemas.layouts import Frame, Layout
-from ..data_schemas.layouts.frame import has_column
-from ..data_schemas.validation.labels import match
-from ..data_schemas.validation.options import one_of, require
+from ..data_schemas.validation.options import one_of
 from ..fitting import Fit
-from ..models import Model
 from ..models.building.conditionals import Conditional, Moments
 from ..models.building.levels import spread_deviates
 from ..models.families.accuracy import ACCURACY, apparent
 from ..models.families.averaging import average
 from ..models.tiles import tiles
 from .draws import select
+from .row_draws import Block, RowDraws, possible
 
 type Apparent = bool | tuple[float, float]
-type Block = tuple[slice, slice, np.ndarray]  # some rows, some draws, and their means
 
 _BLOCK_VALUES = 50_000_000  # rows times draws held at once
 _MOST_CASES = 1e12  # a walk far ahead can pass what NumPy can draw
@@ -39,58 +34,8 @@ class _Etas(NamedTuple):
     blank: np.ndarray | None
 
 
-def rows_for(
-    model: Model, where: Any, at: Mapping[str, Any] | None = None, ahead: int | None = None
-) -> Frame:
-    """The rows that these arguments of `predict` ask for."""
-    at = {} if at is None else at
-    require("at", at, Mapping, 'Give a level for each covariate, as in at={"period": "late"}.')
-    known = list(model._total.variables)
-    for name, level in at.items():
-        if name not in known:
-            raise DataError(f"at= names {name!r}, but the model's covariates are {known}.")
-        if not pd.api.types.is_scalar(level) or pd.isna(level):
-            raise DataError(f"at= needs one value for {name!r}, not {level!r}.")
-    layout = model._layout
-    if where is not None and set(layout.time_variables) & set(known):
-        where = where if isinstance(where, Grid) else as_table(where)
-        at = {**at, **_latest_time(layout, where, at)}
-    rows = layout.new_rows(where, at, ahead)
-    if not at or rows.canvas is None:
-        return rows
-    held = ", ".join(f"{name} = {level}" for name, level in at.items())
-    return replace(rows, canvas=replace(rows.canvas, attrs={**rows.canvas.attrs, "at": held}))
-
-
-def held_at(rows: Frame) -> dict[str, str]:
-    """The ``attrs`` that say what was held at one level. They are text, which any file can hold."""
-    attrs = {} if rows.canvas is None else rows.canvas.attrs
-    return {"at": attrs["at"]} if "at" in attrs else {}
-
-
-def _latest_time(
-    layout: Layout, where: Grid | pd.DataFrame, at: Mapping[str, Any]
-) -> dict[str, object]:
-    """Places that name no time are mapped at the last one that was surveyed."""
-    (column,), table = layout.time_variables, where.table() if isinstance(where, Grid) else where
-    if column in at or has_column(table.columns, column):
-        return {}
-    assert layout.times is not None
-    times = layout.times.labels()
-    latest = times[layout.time_of(layout.frame)[layout.observed].max()]
-    if not isinstance(where, Grid):
-        for name, cells in table.items():
-            if len(cells) and (match(cells, times)[0] >= 0).all():
-                raise DataError(
-                    f"The rows have no column {column!r}, but {name!r} holds such times. Rename it "
-                    f"to {column!r}, or name one time for all the rows with at=."
-                )
-        warn(f"The rows have no column {column!r}, so they are predicted for {latest}.")
-    return {column: latest}
-
-
-class Predictor:
-    """Draws of the mean at some rows, in the ``order`` that suits the terms.
+class Predictor(RowDraws):
+    """Draws of the mean at any rows. It works through them in the ``order`` that suits the terms.
 
     Attributes
     ----------
@@ -101,7 +46,7 @@ class Predictor:
     def __init__(
         self,
         fit: Fit,
-        rows: Frame,
+        rows: Rows,
         *,
         draws: int | None = None,
         nugget: str = "average",
@@ -109,15 +54,16 @@ class Predictor:
         rng: np.random.Generator,
     ) -> None:
         model = fit.model
-        layout, likelihood, total = model._layout, model._likelihood, model._total
+        data, likelihood, total = model.data, model.likelihood, model.total
         self._nugget = nugget = one_of("nugget", nugget, ("average", "draw", "omit"))
         self._total, self._located, self.size = total, total.locate(rows), len(rows)
-        chosen = model._draws(select(fit, draws, at_most=layout.most_draws))
+        self.rows, most = rows, None if rows.own else data.geometry.most_draws
+        chosen = model.draws(select(fit, draws, at_most=most))
         order = total.order(chosen)
         self.count, self.order = len(chosen), np.arange(len(chosen)) if order is None else order
         self.draws = chosen if order is None else chosen.take(order)
         # Where draws are rationed the rows are many, and single precision is enough.
-        self.dtype = np.float32 if layout.most_draws else np.float64
+        self.dtype = np.float32 if most else np.float64
 
         unplaced = [p for p, at in zip(total.parts, self._located, strict=True) if at is None]
         absent = [name for part in unplaced for name in part.variables if not rows.has(name)]
@@ -138,10 +84,10 @@ class Predictor:
             self._average = likelihood.link.average(np.sqrt(variance))
 
         known = self._family._exposures
-        self._exposure = known.at(layout, rows) if likelihood.depends_on_exposure else None
+        self._exposure = known.at(data, rows) if likelihood.depends_on_exposure else None
         self._accuracy = _test_accuracy(self.parameters, apparent, likelihood.bounded, self.count)
-        self.quantity = ("apparent " if self._accuracy else "") + model._quantity
-        self._rng = rng
+        self.quantity = replace(model.quantity, qualifier="apparent" if self._accuracy else "")
+        self._rng, self._of_counts = rng, data.weights_are_exposures
         self._conditional: Conditional | None = None
         # Every row gets the same evenly spread normal deviates. A row's result then cannot
         # depend on which other rows are predicted, and maps show no speckle.
@@ -150,9 +96,10 @@ class Predictor:
     def __len__(self) -> int:
         return self.size
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Workers need only the arrays."""
-        return vars(self) | {"_conditional": self.conditional(), "_total": None, "draws": None}
+        unneeded = dict.fromkeys(["_total", "draws", "rows"])
+        return vars(self) | unneeded | {"_conditional": self.conditional()}
 
     def conditional(self) -> Conditional:
         if self._conditional is None:
@@ -176,16 +123,25 @@ class Predictor:
         block = _Etas(rows, _ALL, eta, self.conditional().unnamed(rows))
         return self._mean(block, self._exposure)
 
-    def joint(self) -> Iterator[Block]:
-        """The mean with the right dependence among rows, in blocks that cover everything."""
-        return ((b.rows, b.draws, self._mean(b, self._exposure)) for b in self._joint_eta())
+    def etas(self, rows: slice, deviates: np.ndarray) -> np.ndarray:
+        """Draws of eta, right for each row alone: one for each deviate, from the draws in turn."""
+        (mean, variance), repeats = self.moments(rows), len(deviates) // self.count
+        eta = np.tile(mean, repeats).astype(float)
+        return eta if variance is None else eta + np.tile(np.sqrt(variance), repeats) * deviates
 
-    def can_count(self, rows: Frame) -> bool:
-        """Whether the rows have an exposure, and the family the same parameters in all of them."""
-        return rows.exposure is not None and all(len(v) == 1 for v in self.parameters.values())
+    def blocks(self) -> Iterator[Block]:
+        for etas in self._joint_eta():
+            yield Block(etas.rows, self.order[etas.draws], self._mean(etas, self._exposure))
 
-    def joint_cases(self, exposure: np.ndarray) -> Iterator[tuple[slice, slice, Any, Any]]:
-        """Each block of `joint`, and a count for each mean. It is blank where the exposure is."""
+    @property
+    def can_count(self) -> bool:
+        """Whether the rows have an exposure, and counts of the quantity can be drawn in them."""
+        alike = all(len(values) == 1 for values in self.parameters.values())
+        as_tested = bool(self._accuracy) or self.parameters.keys().isdisjoint(ACCURACY)
+        return self._of_counts and self.rows.exposure is not None and alike and as_tested
+
+    def blocks_with_cases(self, exposure: np.ndarray) -> Iterator[tuple[Block, Block]]:
+        """Each of `blocks`, and a count for each mean. It is blank where the exposure is."""
         if any(len(values) > 1 for values in self.parameters.values()):
             raise DataError("The tests differ from row to row, so counts cannot be predicted.")
         family, rng = self._family, np.random.Generator(self._rng.bit_generator.jumped())  # type: ignore[attr-defined]
@@ -201,13 +157,15 @@ class Predictor:
             possible = np.minimum(eta, ceiling[rows])
             counts = family.simulate(possible, np.where(size[rows], size[rows], 1), rng, **own)
             counts = np.where(size[rows] > 0, counts, 0 * exposure[rows, None])
-            yield rows, draws, self._mean(block, counted), counts
+            means = Block(rows, self.order[draws], self._mean(block, counted))
+            yield means, means._replace(values=counts)
 
     def cases(self, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All of `joint_cases`: the means and the counts, draw by row."""
-        means, counts = np.empty((2, self.count, self.size))
-        for rows, draws, mean, count in self.joint_cases(exposure):
-            means[self.order[draws], rows], counts[self.order[draws], rows] = mean.T, count.T
+        """All of `blocks_with_cases`: the means and the counts, row by draw."""
+        self.require_room()
+        means, counts = np.empty((2, self.size, self.count))
+        for (rows, draws, mean), count in self.blocks_with_cases(exposure):
+            means[rows, draws], counts[rows, draws] = mean, count.values
         return means, counts
 
     def _joint_eta(self) -> Iterator[_Etas]:
@@ -241,6 +199,7 @@ class Predictor:
             variance = self._averaged_variance[draws] + (0 if variance is None else variance)
         means = mean(eta) if variance is None else average(mean, eta, variance)
         accuracy = {name: values[draws] for name, values in self._accuracy.items()}
+        means = possible(means, self._family._ceiling < np.inf)
         return apparent(means, accuracy).astype(self.dtype, copy=False)
 
 

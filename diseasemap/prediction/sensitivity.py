@@ -141,9 +141,9 @@ def _alternatives(model: Model) -> dict[str, Any]:
     given = model.options.get("priors")
     own = given if isinstance(given, Mapping) else {}
     wide = {name: prior for name, prior in own.items() if not name.endswith(_SCALES)}
-    for name, parameter in model._declared.items():
+    for name, parameter in model.declared.items():
         if parameter.power:
-            prior = HalfNormal(sd=1 if model._layout.sites is None else 3)
+            prior = HalfNormal(sd=1 if model.data.geometry.sites is None else 3)
             per_sd = isinstance(parameter.prior, Standardised)
             wide[f"{name.rpartition('_')[0]}_sd"] = Standardised(prior) if per_sd else prior
     choices: dict[str, Any] = {"default": None} if given else {}
@@ -162,7 +162,7 @@ def _compare(fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict) -> 
     parameters = pd.concat(tables, names=["prior", "parameter"]).drop(columns="sd").swaplevel()
     parameters = parameters.loc[shared]
     variables = parameters.index.get_level_values(0).str.partition("[").get_level_values(0)
-    is_coefficient = variables.isin(fits[_FITTED].model._coefficients)
+    is_coefficient = variables.isin(fits[_FITTED].model.coefficients)
 
     stacked = xr.concat(
         list(maps.values()), labels, data_vars="all", coords="minimal", compat="override"

@@ -1,18 +1,18 @@
 """Summaries of draws, and the Dataset that holds them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import rioxarray  # noqa: F401  (registers .rio)
 import xarray as xr
 
 from ..data_schemas import DataError
-from ..data_schemas.layouts import Canvas
+from ..data_schemas.rows import Labels
 from ..fitting.deferred import blocks
 
 _NAMES = ("mean", "sd", "median", "lower", "upper")
+_IN_ORDER = ("mean", "median", "sd", "lower", "upper")
 
 
 def check_level(level: float) -> float:
@@ -56,6 +56,9 @@ class Summariser:
         summaries = np.empty((self.size, len(draws)), draws.dtype)
         for places in blocks(*draws.shape):
             summaries[:, places] = self._of_block(draws[places])
+        for place in np.flatnonzero(np.isnan(summaries[0])):  # impossible draws are left out
+            kept = draws[place, ~np.isnan(draws[place])]
+            summaries[:, place] = np.ravel(self._of_block(kept[None])) if len(kept) > 1 else np.nan
         return summaries
 
     def _of_block(self, draws: np.ndarray) -> list[np.ndarray]:
@@ -71,25 +74,29 @@ class Summariser:
         rows += [np.count_nonzero(ordered > value, axis=1) / count for value in self.thresholds]
         return rows
 
-    def dataset(self, values: np.ndarray, dims: tuple, coords: Any) -> xr.Dataset:
-        """Label summaries, whose other axes are ``dims``."""
-        named = dict(zip(_NAMES, values, strict=False))
-        result = xr.Dataset(
-            {name: (dims, named[name]) for name in ("mean", "median", "sd", "lower", "upper")},
-            coords,
-            {"level": self.level},
-        )
-        if not self.thresholds:  # an empty dimension would leave a table of it with no rows
-            return result
-        result["exceedance"] = (("threshold", *dims), values[len(_NAMES) :])
-        return result.assign_coords(threshold=np.array(self.thresholds, float))
+    def columns(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """The five summaries of an array of place by draw, by name."""
+        named = dict(zip(_NAMES, self(draws), strict=False))
+        return {name: named[name] for name in _IN_ORDER}
 
-    def painted(self, values: np.ndarray, canvas: Canvas, samples: np.ndarray | None) -> xr.Dataset:
-        """Label summaries by row, and any joint draws, as the user knows those rows."""
-        result = self.dataset(canvas.fold(values), canvas.dims, canvas.coords)
+    def painted(self, values: np.ndarray, labels: Labels, samples: np.ndarray | None) -> xr.Dataset:
+        """Label summaries, and any joint draws by row, as the user knows those rows."""
+        named = dict(zip(_NAMES, values, strict=False))
+        more = {}
+        if self.thresholds:  # an empty dimension would leave a table of it with no rows
+            chances = labels.fold(values[len(_NAMES) :])
+            coords = {"threshold": np.array(self.thresholds, float)}
+            more["exceedance"] = xr.DataArray(chances, coords, ("threshold", *labels.dims))
         if samples is not None:
-            result["draws"] = (("draw", *canvas.dims), canvas.fold(samples))
-        if canvas.grid is not None:
-            result.rio.write_crs(canvas.grid.crs, inplace=True)
-            result.rio.write_transform(canvas.grid.transform, inplace=True)
-        return result.assign_attrs(canvas.attrs)
+            more["draws"] = xr.DataArray(labels.fold(samples.T), dims=("draw", *labels.dims))
+        return self.labelled({name: named[name] for name in _IN_ORDER}, labels, **more)
+
+    def labelled(
+        self, columns: Mapping[str, np.ndarray], labels: Labels, **more: xr.DataArray
+    ) -> xr.Dataset:
+        variables = {name: (labels.dims, labels.fold(values)) for name, values in columns.items()}
+        result = xr.Dataset(variables, labels.coords, {"level": self.level}).assign(more)
+        if labels.grid is not None:
+            result.rio.write_crs(labels.grid.crs, inplace=True)
+            result.rio.write_transform(labels.grid.transform, inplace=True)
+        return result.assign_attrs(labels.attrs)

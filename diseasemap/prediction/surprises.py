@@ -7,9 +7,8 @@ import pandas as pd
 import pymc as pm
 from scipy.stats import false_discovery_control, norm
 
-from ..data_schemas import DataError, DataWarning
+from ..data_schemas import DataError
 from ..data_schemas.errors import counted, warn
-from ..data_schemas.layouts.areas import AreaLayout
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.diagnostics.remedies import wider_family
@@ -20,8 +19,8 @@ from ..models import Model
 from ..models.families.likelihood import Likelihood
 from ..models.tensors import UNCOMPILED
 from .predictor import Predictor
-from .trust import doubts, require_fit
-from .validation.refits import refit_each
+from .trust import require_fit, warned_doubts
+from .validation.refits import as_a_refit, refit_each
 
 _FOLDS = 10
 _REACH = 6  # sds of the linear predictor, over which a tail probability is summed
@@ -59,7 +58,7 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
     if not 0 < false_alarms <= 1:
         raise DataError(f"false_alarms is a share such as 0.1, not {false_alarms}.")
     model = fit.model
-    rows, likelihood = model._rows, model._likelihood
+    rows, likelihood = model.outcome, model.likelihood
     posterior = fit.idata["posterior"].to_dataset().transpose(*SAMPLE, ...)
     eta, parameters = posterior["linear_predictor"].to_numpy(), likelihood.parameters(posterior)
     with warnings.catch_warnings(action="ignore"):  # said below, with a remedy
@@ -70,14 +69,14 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
         return (weights * values).sum(axis=(0, 1)) / weights.sum(axis=(0, 1))
 
     tail = _at_least(likelihood, rows.y, eta, rows.exposure, parameters)
-    table = pd.DataFrame({"cases": rows.y}, model._layout.row_index()[rows.index])
+    table = pd.DataFrame({"cases": rows.y}, model.data.row_index()[rows.index])
     table["predicted"] = without_itself(likelihood.seen(eta, parameters)) * rows.exposure
     table["probability"] = without_itself(tail).clip(0, 1)
     reliable = loo.pareto_k.to_numpy() <= loo.good_k
     table["reliable"] = reliable
     leaned_on = ~reliable & ~rows.censored
     high = (table["cases"] > table["predicted"]).to_numpy()
-    can_refit = isinstance(model._layout, AreaLayout) and not fit.model.edited
+    can_refit = bool(model.data.coords) and model.outcome.variance is None and not fit.model.edited
     if can_refit and (leaned_on & high).any():
         if leaned_on.sum() > _FOLDS:  # then Pareto's k also passes many that are as badly left out
             leaned_on = ~rows.censored
@@ -88,8 +87,7 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
                 table.loc[table.index[held], column] = values
     table = table[~rows.censored].copy()
     table.insert(3, "false_alarms", false_discovery_control(table["probability"].clip(0, 1)))
-    for doubt in doubts(fit):
-        warn(doubt, FitWarning)
+    warned_doubts(fit)
     listed = table["false_alarms"] <= false_alarms
     if missed := (~listed & ~table["reliable"] & (table["cases"] > table["predicted"])).sum():
         wider = wider_family(likelihood)
@@ -108,14 +106,11 @@ def _left_out(
 ) -> tuple[dict[str, np.ndarray], Start | None]:
     """What a fit without some observations predicts for them, and whether that fit was sound."""
     (held, start) = task
-    layout, rows, likelihood = model._layout, model._rows, model._likelihood
-    assert isinstance(layout, AreaLayout)
-    with warnings.catch_warnings():  # they would repeat what the user saw with all the data
-        warnings.simplefilter("ignore", FitWarning)
-        warnings.simplefilter("ignore", DataWarning)
-        rest = model.with_data(layout.without_cells(rows.index[held]))
+    data, rows, likelihood = model.data, model.outcome, model.likelihood
+    with as_a_refit():
+        rest = model.with_data(data.without(np.isin(np.arange(len(data.rows)), rows.index[held])))
         fitted, start = fit_from(start, rest, method="laplace", seed=0, cores=1, progress=False)
-        rng, frame = np.random.default_rng(0), layout.frame.take(rows.index[held])
+        rng, frame = np.random.default_rng(0), data.rows.take(rows.index[held])
         predictor = Predictor(fitted, frame, nugget="draw", rng=rng)
     eta, variance = predictor.moments(slice(0, len(held)))
     spread = np.sqrt(eta.var(axis=1) + (0 if variance is None else variance.mean(axis=1)))

@@ -1,7 +1,8 @@
 """Whether a fit can be used, and when its results should not be trusted."""
 
+from ..data_schemas.errors import DataError, warn
 from ..data_schemas.validation.options import require
-from ..fitting import Fit
+from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import failure_by
 from ..models import require_unedited
 
@@ -17,9 +18,27 @@ def doubts(fit: Fit) -> list[str]:
     if not fit.converged:
         found.append(f"The fit {failure_by(fit.method).state}; fit.checks says what to do.")
     model = fit.model
-    found += model._likelihood.doubts(model._draws(fit.idata.posterior.to_dataset()))
+    found += model.likelihood.doubts(model.draws(fit.idata.posterior.to_dataset()))
     return found + [
         f"The {check.name} check failed, so intervals are likely too narrow. "
         f"{check.message} {check.remedy}"
         for check in fit._too_narrow
     ]
+
+
+def warned_doubts(fit: Fit) -> list[str]:
+    return [warn(doubt, FitWarning) for doubt in doubts(fit)]
+
+
+def gives_totals(fit: Fit) -> bool:
+    """Whether it does unforced. A poor approximation's tails can make a sum many times too high."""
+    return fit.converged or fit.method != "laplace"
+
+
+def require_sound_approximation(fit: Fit, force: bool) -> None:
+    if not (force or gives_totals(fit)):
+        raise DataError(
+            "This fit gives no totals: it is an approximation that failed its check, and they "
+            'could be many times too high. Refit with method="nuts". To see them nevertheless, '
+            "pass force=True."
+        )

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..fitting import Fit
-from ..prediction.cells import recorded
+from ..prediction.row_draws import fitted
 from ..prediction.sharing import shared
 from ._quantities import fitted_means
 
@@ -68,26 +68,25 @@ class Burden:
 @shared
 def burdens_of(fit: Fit) -> list[Burden]:
     model = fit.model
-    layout, rows, frame = model._layout, model._rows, model._layout.frame
-    time = 0 if layout.times is None else layout.time_of(frame)
-    cells = pd.DataFrame({"place": layout.unit, "time": time, "suppressed": False})
-    cells["observed"] = layout.observed
+    data, rows, frame = model.data, model.outcome, model.data.rows
+    time = 0 if data.time_axis is None else data.time_of(frame)
+    cells = pd.DataFrame({"place": data.place, "time": time, "suppressed": False})
+    cells["observed"] = data.outcome.observed
     cells["count"] = pd.Series(rows.lower, rows.index, float)
     cells.loc[rows.index, "suppressed"] = rows.censored
-    if not layout.coords:
+    if not data.coords:
         cells = cells.iloc[rows.index].reset_index(drop=True).assign(size=rows.exposure)
         return [Burden("", np.asfortranarray(fitted_means(fit)), cells)]
 
-    draws = recorded(fit, None)
-    # With a log link, only data keep a risk below 1.
-    if model._likelihood.bounded and (draws > 1).any():
-        draws = np.minimum(draws, 1)
+    draws = fitted(fit).values.T
+    if np.isnan(draws.sum()):
+        draws = np.nan_to_num(draws, nan=1)
     if frame.exposure is None:  # a weighted sample: its sizes stand for the population
-        cells = cells.assign(size=layout.data.exposure.ravel(), count=np.nan)
+        cells = cells.assign(size=data.weights, count=np.nan)
     else:
         cells["size"] = frame.exposure()
     cells = cells[cells["size"] != 0]
-    names = layout.diseases or ("",)
+    names = data.outcome_names or ("",)
     return [
         Burden(name, draws, cells[cells.index % len(names) == k]) for k, name in enumerate(names)
     ]

@@ -36,7 +36,7 @@ def headline(
     boundaries: Any,
 ) -> Entry | None:
     """The grid if there is one; or else the regions; or else the latest areas or sites."""
-    fit, layout = subjects[0].fit, subjects[0].layout
+    fit, data = subjects[0].fit, subjects[0].data
     if not fit.converged:  # its map is no finding
         return None
     highest: list[gpd.GeoSeries | None] = [None]
@@ -48,8 +48,8 @@ def headline(
         layers, caption = layers_of(prediction, central(fit)), "The estimate at each place."
         if "at" in prediction.attrs:
             caption = f"The estimate at each place, at {prediction.attrs['at']}."
-        if layout.sites is not None and not hidden.all():
-            sites = points_of(layout.sites)[~hidden]
+        if data.geometry.sites is not None and not hidden.all():
+            sites = points_of(data.geometry.sites)[~hidden]
             which = " with five or more people" if hidden.any() else ""
             caption += f" Dots are the surveyed sites{which}."
     elif totals is not None:
@@ -57,10 +57,10 @@ def headline(
     elif hidden.sum() > _FEW_HIDDEN * len(hidden):
         caption = f"{_squares.CAPTION}{subjects[0].in_period}."
         return Entry("headline", "headline", caption, partial(_in_squares, subjects[0], boundaries))
-    elif layout.sites is not None:
-        layers = [_layer(each, points_of(layout.sites)) for each in subjects]
+    elif data.geometry.sites is not None:
+        layers = [_layer(each, points_of(data.geometry.sites)) for each in subjects]
         caption = f"The estimate at each surveyed site{subjects[0].in_period}."
-    elif layout.graph is not None and (polygons := layout.graph.polygons) is not None:
+    elif data.geometry.graph is not None and (polygons := data.geometry.graph.polygons) is not None:
         layers = [_layer(each, polygons) for each in subjects]
         each_step = on_average(subjects[0], Voice.of(fit))
         caption = f"The estimate in each area{subjects[0].in_period}{each_step and ','}{each_step}."
@@ -86,7 +86,7 @@ def _layer(subject: Subject, shapes: gpd.GeoSeries) -> Layer:
     if scale.kind == "ratio":  # the findings compare each area with the whole map in this period
         scale = replace(scale, centre=float(subject.now.rate.mean()))
     layer = on_shapes(values, shapes, scale, failure=failure_of(subject.fit))
-    if subject.layout.graph is None:  # a site of another round is not a gap in this one
+    if subject.data.geometry.graph is None:  # a site of another round is not a gap in this one
         shown = places[~subject.withheld.sites[places]]
         remark = SITES_WITHHELD if len(shown) < len(places) else ""
         return replace(layer, values=values[shown], shapes=shapes.iloc[shown], remark=remark)

@@ -24,14 +24,14 @@ _STANDARDISED = (
 def methods(fit: Fit) -> str:
     """Sentences that a paper's methods section can start from."""
     model, sizes = fit.model, posterior_of(fit).sizes
-    likelihood, title = model._likelihood, model.title[0].lower() + model.title[1:]
+    likelihood, title = model.likelihood, model.title[0].lower() + model.title[1:]
     family = likelihood.name.replace("_", " ").replace("poisson", "Poisson").replace("bern", "Bern")
-    terms = model._total.methods
+    terms = model.total.methods
     chains, draws = sizes["chain"], sizes["draw"]
     advice = ", ".join(check.name for check in fit.checks.failed if check.advice)
     sentences = [
         f"We fitted a Bayesian {title.replace('composed', 'regression')} to "
-        + model._layout.methods(),
+        + model.data.methods(),
         f"The likelihood was {family}, with a {likelihood.family.link} link.",
         likelihood.methods(),
         f"Besides an intercept, the model had {terms}." if terms else "It had only an intercept.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data_schemas.layouts import Layout
+from ..data_schemas import Data
 from ..data_schemas.times import TimeAxis
 
 type Periods = dict[str, np.ndarray]  # positions in time, by label
@@ -11,14 +11,14 @@ MOST_TIMES = 24  # that are shown one by one
 _MOST_PERIODS = 8
 
 
-def periods_of(layout: Layout) -> Periods:
+def periods_of(data: Data) -> Periods:
     """Those with data, in order. Years are counted back from the last observation.
 
     A series of months or weeks that is shorter than two years is cut into about four parts.
     """
-    if (times := layout.times) is None:
+    if (times := data.time_axis) is None:
         return {}
-    seen = np.unique(layout.time_of(layout.frame)[layout.rows.index])
+    seen = np.unique(data.time_of(data.rows)[data.outcome.index])
     span, length = seen[-1] + 1 - seen[0], times.steps_a_year or 1
     if span < 2 * length:
         length = max(span // 4, 1)
@@ -27,11 +27,11 @@ def periods_of(layout: Layout) -> Periods:
     return {_label(times, block): block for block in blocks if np.isin(block, seen).any()}
 
 
-def periods_to_map(layout: Layout) -> Periods:
+def periods_to_map(data: Data) -> Periods:
     """The latest few; or none, if every time can have a map of its own."""
-    if layout.times is None or layout.times.length <= MOST_TIMES:
+    if data.time_axis is None or data.time_axis.length <= MOST_TIMES:
         return {}
-    return dict(list(periods_of(layout).items())[-_MOST_PERIODS:])
+    return dict(list(periods_of(data).items())[-_MOST_PERIODS:])
 
 
 def _label(times: TimeAxis, block: np.ndarray) -> str:

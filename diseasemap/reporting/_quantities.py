@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 from xarray.ufuncs import exp
 
-from ..data_schemas import AreaCounts, DataError
-from ..data_schemas.layouts.history import History
+from ..data_schemas import Data, DataError
 from ..fitting import Fit
 from ..fitting.deferred import blocks
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.draws import SAMPLE
-from ..prediction.cells import recorded, summarise_cells
 from ..prediction.draws import posterior_of, scalars
-from ..prediction.predictor import rows_for
+from ..prediction.maps import summarised
+from ..prediction.row_draws import Stored, fitted
+from ..prediction.rows import rows_for
 from ..prediction.sharing import shared
 from ..prediction.summaries import Summariser
 from ._periods import Periods
@@ -33,7 +33,7 @@ PROBABILITY_BREAKS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 def ratio_name(fit: Fit) -> str:
     """What the exponential of a coefficient is."""
-    return fit.model._likelihood.link.ratio
+    return fit.model.likelihood.link.ratio
 
 
 def slopes(fit: Fit) -> dict[str, xr.DataArray]:
@@ -55,7 +55,7 @@ def step_ratios(fit: Fit, level: float) -> pd.DataFrame:
 
 def _slopes(fit: Fit) -> Iterator[tuple[str, xr.DataArray, np.ndarray]]:
     posterior = posterior_of(fit)
-    for name, each in fit.model._slopes.items():
+    for name, each in fit.model.slopes.items():
         label, columns = each.label, cycle(each.covariates.T)  # once for each disease
         for text, draws in scalars({name: posterior[name]}).items():
             inside = text.removeprefix(name)
@@ -70,7 +70,7 @@ def coefficients(fit: Fit) -> dict[str, xr.DataArray]:
 def variance_shares(fit: Fit) -> dict[str, xr.DataArray]:
     """How the variation across areas divides among the terms."""
     posterior = posterior_of(fit)
-    shares = {k: share(posterior) for k, share in fit.model._total.shares.items()}
+    shares = {k: share(posterior) for k, share in fit.model.total.shares.items()}
     if (slope := varying_slopes(fit)) is not None and slope.name is not None:
         spread = slope.var("area", ddof=1)
         shares[str(slope.name)] = spread / spread.sum("covariate")
@@ -87,15 +87,10 @@ def varying_slopes(fit: Fit) -> xr.DataArray | None:
     return None
 
 
-def on_cells(counts: AreaCounts, values: np.ndarray) -> xr.DataArray:
-    """Label an (area, time, disease) array, leaving out the dimensions that the data lack."""
-    cells = xr.DataArray(values, dims=("area", "time", "disease"))
-    cells = cells.assign_coords(area=counts.graph.ids.rename("area"), disease=list(counts.diseases))
-    if counts.times is None:
-        cells = cells.isel(time=0)
-    else:
-        cells = cells.assign_coords(time=counts.times.rename("time"))
-    return cells.isel(disease=0, drop=True) if len(counts.diseases) == 1 else cells
+def on_cells(data: Data, values: np.ndarray) -> xr.DataArray:
+    """Label a value for each row by the data's indices."""
+    coords = {name: labels.rename(name) for name, labels in data.coords.items()}
+    return xr.DataArray(values.reshape([*map(len, coords.values())]), coords, list(coords))
 
 
 def by_period(values: xr.DataArray, weights: xr.DataArray, periods: Periods) -> xr.DataArray:
@@ -115,23 +110,22 @@ def area_estimates(
     By default that is 1 for a relative risk, and else the upper quartile of the posterior means,
     pooled over areas and times, for each disease. Any `periods` take the place of the times.
     """
-    layout = fit.model._layout
-    counts = layout.data
-    if not isinstance(counts, AreaCounts):
+    data = fit.model.data
+    counts = data
+    if not data.coords:
         raise DataError("This needs the fit of an area model. For a point model, see dm.predict.")
     if not isinstance(threshold, Real | None):
         raise DataError(f"threshold is one number, not {threshold}. For several, use dm.predict.")
     result = _cell_summaries(fit, Summariser.of(threshold, level))
     result = result.drop_dims("threshold", errors="ignore").drop_vars("observed")
-    observed = on_cells(counts, counts.observed)
+    observed = on_cells(counts, data.recorded.observed)
     if periods:
-        assert layout.frame.exposure is not None
-        sizes = np.nan_to_num(layout.frame.exposure(), nan=1).reshape(counts.cases.shape)
+        sizes = np.nan_to_num(data.weights, nan=1)
         weights = on_cells(counts, sizes)
         draws = _by_blocks(result["draws"], lambda some: by_period(some, weights, periods))
         result = summarise(draws, level).assign(draws=draws).assign_attrs(result.attrs)
         observed = by_period(observed * 1.0, weights, periods) > 0
-    if threshold is None and counts.exposure_kind == "population":
+    if threshold is None and data.outcome.exposure_name != "expected":
         pooled = [dim for dim in ("area", "time") if dim in result.dims]
         bar = result["mean"].quantile(0.75, pooled).drop_vars("quantile")
     else:
@@ -146,7 +140,8 @@ def area_estimates(
 def _cell_summaries(fit: Fit, summariser: Summariser) -> xr.Dataset:
     """Unlike `predict`, this also serves an edited model, whose `risk` includes the edit."""
     rows = rows_for(fit.model, None)
-    return summarise_cells(fit, rows, recorded(fit, None), summariser, joint=True)
+    own = fitted(fit)
+    return summarised(fit.model.data, Stored(rows, own.quantity, own.values), summariser, True)
 
 
 def _exceedance(draws: xr.DataArray, bar: xr.DataArray) -> xr.DataArray:
@@ -165,12 +160,9 @@ def _by_blocks(draws: xr.DataArray, pool: Callable[[xr.DataArray], xr.DataArray]
     return xr.concat([pool(draws.isel(draw=part)) for part in parts], "draw")
 
 
-def overall_risk(counts: AreaCounts, risk: xr.DataArray, over: list) -> xr.DataArray:
+def overall_risk(counts: Data, risk: xr.DataArray, over: list) -> xr.DataArray:
     """The mean risk, weighted by the population or the expected cases as `aggregate` does."""
-    sizes = counts.exposure
-    if counts.times is not None:  # a time with no row takes the area's latest
-        sizes = History(counts).exposure(np.arange(len(counts.times)))
-    weights = on_cells(counts, np.nan_to_num(sizes))
+    weights = on_cells(counts, np.nan_to_num(counts.weights))
     risk = risk.reset_coords(drop=True)
     means = xr.dot(risk, weights, dim=over, optimize=False) / weights.sum(over)
     if means.isnull().any():  # some draws were left out, as impossible prevalences
@@ -193,41 +185,45 @@ def probability_classes(estimates: xr.Dataset) -> pd.DataFrame:
 def site_estimates(fit: Fit, level: float = 0.95, *, by_time: bool = False) -> xr.Dataset:
     """Each surveyed site's counts, and the fitted mean over the people or the exposure there."""
     model = fit.model
-    rows, layout, data = model._rows, model._layout, fit.model.data
-    groups = (layout.visit if by_time else layout.unit)[rows.index]
+    rows, data = model.outcome, model.data
+    groups = (data.visit if by_time else data.place)[rows.index]
     _, first, site = np.unique(groups, return_index=True, return_inverse=True)
     cases = np.bincount(site, np.where(rows.censored, np.nan, rows.y))
     size = np.bincount(site, rows.exposure).astype(rows.exposure.dtype)
     fitted = np.array([np.bincount(site, each * rows.exposure) for each in fitted_means(fit)])
-    columns = dict(zip("xy", data.sites.xy[layout.unit[rows.index[first]]].T, strict=True))
-    quantity = "true " * bool(model._likelihood.methods()) + model._quantity
-    if layout.times is not None and by_time:
-        columns["time"] = data.times[layout.time_of(layout.frame)[rows.index[first]]].to_numpy()
-    elif layout.times is not None:
+    columns = dict(zip("xy", data.sites.xy[data.place[rows.index[first]]].T, strict=True))
+    quantity = "true " * bool(model.likelihood.methods()) + model.quantity.name
+    if data.time_axis is not None and by_time:
+        columns["time"] = data.times[data.time_of(data.rows)[rows.index[first]]].to_numpy()
+    elif data.time_axis is not None:
         quantity += " over all visits"
-    outcome = "positive" if layout.exposure_name == "examined" else "cases"
+    outcome = "positive" if data.outcome.exposure_name == "examined" else "cases"
     columns[outcome] = cases if rows.censored.any() else cases.astype(int)
-    columns |= {layout.exposure_name: size, "crude": cases / size}
+    columns |= {data.outcome.exposure_name: size, "crude": cases / size}
     result = summarise(xr.DataArray(fitted / size, dims=("draw", "row")), level)
     result = result.assign_coords({name: ("row", values) for name, values in columns.items()})
     attrs = {"quantity": quantity, "crs": data.crs.to_wkt(), **provenance(fit)}
-    return result.assign_attrs(attrs | layout.words.attrs)
+    return result.assign_attrs(attrs | data.outcome.quantity.words.attrs)
 
 
 def row_estimates(fit: Fit, level: float = 0.95) -> pd.DataFrame:
     """Each observed row's count, and its fitted mean for one unit of exposure."""
     model = fit.model
-    rows, layout = model._rows, model._layout
+    rows, data = model.outcome, model.data
     cases = np.where(rows.censored, np.nan, rows.y)
-    data = {"cases": cases, layout.exposure_name: rows.exposure, "crude": cases / rows.exposure}
+    seen = {
+        "cases": cases,
+        data.outcome.exposure_name: rows.exposure,
+        "crude": cases / rows.exposure,
+    }
     fitted = summarise(xr.DataArray(fitted_means(fit), dims=("draw", "row")), level).to_dataframe()
-    table = pd.DataFrame(data).astype({"cases": "Int64"}).join(fitted)
-    return table.set_axis(layout.row_index()[rows.index].to_flat_index().rename("row"))
+    table = pd.DataFrame(seen).astype({"cases": "Int64"}).join(fitted)
+    return table.set_axis(data.row_index()[rows.index].to_flat_index().rename("row"))
 
 
 def fitted_means(fit: Fit) -> np.ndarray:
     """Draw by observed row."""
-    likelihood, posterior = fit.model._likelihood, posterior_of(fit)
+    likelihood, posterior = fit.model.likelihood, posterior_of(fit)
     means = likelihood.mean(
         posterior["linear_predictor"].to_numpy(), likelihood.parameters(posterior)
     )

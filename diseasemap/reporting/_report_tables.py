@@ -50,7 +50,7 @@ class Captioned:
 def of_fit(subjects: list[Subject], tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
     fit = subjects[0].fit
     for subject in subjects:
-        if subject.layout.graph is not None:
+        if subject.data.geometry.graph is not None:
             yield from _of_areas(subject)
     yield from _of_effects(fit, tables)
     for name, (title, caption) in _PARAMETERS.items():
@@ -128,13 +128,13 @@ def _of_effects(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned
 
 def _of_places(subject: Subject, unit: str, table: pd.DataFrame) -> Captioned:
     model, words = subject.fit.model, Voice.of(subject.fit).words
-    scale, layout = Scale.of_model(model), model._layout
+    scale, data = Scale.of_model(model), model.data
     caption = f"{scale.label}: crude, then estimated. {_INTERVAL}"
     if unit == "site":
         table = _formatted(table, ["x", "y"], "{:.7g}").reset_index(drop=True)
     if unit == "area":
-        if layout.times is not None and layout.times.length > MOST_TIMES:
-            latest = layout.times.labels()[subject.now.cells["time"].min() :]
+        if data.time_axis is not None and data.time_axis.length > MOST_TIMES:
+            latest = data.time_axis.labels()[subject.now.cells["time"].min() :]
             table = table[table.index.get_level_values("time").isin(latest)]
             caption += (
                 f" It starts at {latest[0]}; {reworded('dm.tables')} has the earlier times too."

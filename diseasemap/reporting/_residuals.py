@@ -55,7 +55,7 @@ class Replicates:
                 f"The flat prior of {flat[0]} cannot be drawn from. Give it a proper one, as in "
                 f'priors={{"{flat[0]}": dm.priors.Normal(0, sd=5)}}.'
             )
-        likelihood = model._likelihood
+        likelihood = model.likelihood
         inputs = [each.name for each in likelihood.inputs.values() if hasattr(each, "owner")]
         with warnings.catch_warnings():
             # The only potential is that of suppressed counts, which a prior rightly ignores.
@@ -78,13 +78,13 @@ class Replicates:
 
     @classmethod
     def _of(cls, model: Model, draws: xr.Dataset, rng: np.random.Generator) -> "Replicates":
-        rows, likelihood, layout = model._rows, model._likelihood, model._layout
+        rows, likelihood, data = model.outcome, model.likelihood, model.data
         # A vague prior asks for counts that no integer holds; these stay absurd, but finite.
         eta = np.minimum(draws["linear_predictor"].compute().values, np.log(1e15 / rows.exposure))
         counts = likelihood.simulate(eta, rows.exposure, likelihood.parameters(draws), rng)
         del eta
         exact = np.flatnonzero(~rows.censored)
-        owner = rows.index if layout.sites is None else layout.unit[rows.index]
+        owner = rows.index if data.geometry.sites is None else data.place[rows.index]
         unit, column = np.unique(owner[exact], return_inverse=True)
         pool = sparse.csr_array((np.ones(len(exact)), (exact, column)), (len(owner), len(unit)))
         simulated = np.empty((len(counts), len(unit)), order="F")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data_schemas.rows import Labels
 from ..fitting.deferred import blocks
 from ..fitting.draws import SAMPLE
 from ..prediction.summaries import Summariser
@@ -20,7 +21,8 @@ def summarise(draws: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     values = draws.transpose(..., *over).to_numpy().reshape(cells.size, count)
     values = summariser(values.astype(np.result_type(values, 1.0), copy=False))
     dims = cells.dims
-    return summariser.dataset(values.reshape(len(values), *cells.shape), dims, cells.coords)
+    labels = Labels(dims, {dim: cells[dim] for dim in dims}, {})
+    return summariser.painted(values, labels, None).drop_vars(dims).assign_coords(cells.coords)
 
 
 def transformed(draws: xr.DataArray, rule: Callable[[xr.DataArray], xr.DataArray]) -> xr.DataArray:

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..data_schemas.layouts import AreaLayout, Layout
+from ..data_schemas import Data
+from ..data_schemas.panel import Panel
 from ..data_schemas.words import Words, crude_rate, multiplier
 from ..fitting import Fit
 
@@ -46,19 +47,22 @@ def spoken(words: Words) -> Words:
 
 def words_of(fit: Fit) -> Words:
     """With a multiplier, even if the data are usually modelled as a prevalence."""
-    layout = fit.model._layout
-    words, crude = spoken(layout.words), crude_rate(layout.rows.y, layout.rows.exposure)
+    data = fit.model.data
+    words, crude = (
+        spoken(data.outcome.quantity.words),
+        crude_rate(data.outcome.y, data.outcome.exposure),
+    )
     return replace(words, per=words.per or multiplier(crude))
 
 
-def area_names(layout: Layout) -> pd.Series:
+def area_names(data: Data) -> pd.Series:
     """By id. Ids that are numbers give way to a column of names, if the data have one."""
-    assert isinstance(layout, AreaLayout)
-    names = pd.Series(layout.graph.ids.astype(str), layout.graph.ids)
+    assert isinstance(data, Panel)
+    names = pd.Series(data.geometry.graph.ids.astype(str), data.geometry.graph.ids)
     if names.str.isdigit().all():
-        for column in layout.data.table:
+        for column in data.table:
             if re.search(r"(^|[\W_])name$", str(column), re.IGNORECASE):
-                found = layout.first_in_each_area(column)
+                found = data.first_in_each_area(column)
                 if found.nunique() == len(names):
                     return found.astype(str).set_axis(names.index)
     return names

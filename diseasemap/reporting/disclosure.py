@@ -17,12 +17,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..data_schemas import DataError, Locations
+from ..data_schemas import Data, DataError, Locations
 from ..data_schemas.errors import counted
 from ..data_schemas.frozen import description
 from ..data_schemas.identifiers import dropped_rows, without_cells
-from ..data_schemas.layouts import layout_of
-from ..data_schemas.tabled import Screened
 from ..data_schemas.words import Words
 from ..models.building.axes import Axis
 from ._periods import periods_of
@@ -64,11 +62,11 @@ def is_small(count: ArrayLike) -> np.ndarray:
     return is_few(count) & (np.asarray(count, float) > 0)
 
 
-def shown_note(note: str, data: Screened | None = None) -> str:
+def shown_note(note: str, data: Data | None = None) -> str:
     return without_cells(note, data) if is_withholding() else note
 
 
-def shown_dropped(data: Screened) -> pd.DataFrame:
+def shown_dropped(data: Data) -> pd.DataFrame:
     return dropped_rows(data) if is_withholding() else data.dropped.reset_index(drop=True)
 
 
@@ -103,32 +101,33 @@ class Withheld:
     Attributes
     ----------
     rows, counts
-        For each row of the layout's frame: whether it belongs to under five people, and whether
+        For each row of the data's frame: whether it belongs to under five people, and whether
         its count is hidden. The rows of one site at one time are judged together.
     sites
         Whether each site's position is hidden.
     """
 
-    def __init__(self, data: Screened) -> None:
-        self.data, self.layout = data, (layout := layout_of(data))
-        rows, length = layout.rows, len(layout.frame)
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        rows, length = data.recorded, len(data.rows)
         self._cases, self._size = (
             np.bincount(rows.index, each, length) for each in (rows.lower, rows.exposure)
         )
-        self._size_is_people = layout.exposure_name in ("examined", "population") or (
-            layout.exposure_name == "exposure" and layout.words.denominator == Words.denominator
+        self._size_is_people = data.outcome.exposure_name in ("examined", "population") or (
+            data.outcome.exposure_name == "exposure"
+            and data.outcome.quantity.words.denominator == Words.denominator
         )
-        if sample := layout.in_place_of_counts():
+        if sample := data.in_place_of_counts():
             self._cases, self._size = (np.nan_to_num(sample[k] * 1.0) for k in ("cases", "n"))
             self._size_is_people = True
         exact = np.bincount(rows.index, rows.censored, length) == 0
 
-        cells = np.arange(length) if layout.sites is None else layout.visit
+        cells = np.arange(length) if data.geometry.sites is None else data.visit
         _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
         cases, size = np.bincount(cell, self._cases * exact), np.bincount(cell, self._size * exact)
         few = is_few(self.people(cell))
-        if layout.graph is not None:  # an area is on the map whoever lives there
-            few &= layout.observed
+        if data.geometry.graph is not None:  # an area is on the map whoever lives there
+            few &= rows.observed
         hidden = few | self.is_telling(cases, size)
 
         self._block, self._open_blocks = self._blocks(), list[int]()
@@ -140,28 +139,28 @@ class Withheld:
                 self._open_blocks.append(block)
 
         self.rows, self.counts, self.sites = few[cell], hidden[cell], np.zeros(0, bool)
-        if layout.sites is not None:
-            self.sites = np.bincount(layout.unit, ~self.rows, len(layout.sites)) == 0
+        if data.geometry.sites is not None:
+            self.sites = np.bincount(data.place, ~self.rows, len(data.geometry.sites)) == 0
 
     def _blocks(self) -> np.ndarray:
         """For each row, its period and disease: the finest totals that a report gives."""
-        layout, period = self.layout, np.zeros(len(self.layout.frame), int)
-        if layout.times is not None and len(layout.rows.index):
-            of_time = np.zeros(layout.times.length, int)
-            for number, times in enumerate(periods_of(layout).values(), 1):
+        data, period = self.data, np.zeros(len(self.data.rows), int)
+        if data.time_axis is not None and len(data.outcome.index):
+            of_time = np.zeros(data.time_axis.length, int)
+            for number, times in enumerate(periods_of(data).values(), 1):
                 of_time[times] = number
-            period = of_time[layout.time_of(layout.frame)]
-        disease = layout.frame.disease
-        return period if disease is None else period * len(layout.diseases) + disease
+            period = of_time[data.time_of(data.rows)]
+        disease = data.rows.indices.get("disease")
+        return period if disease is None else period * len(data.outcome_names) + disease
 
     def people(self, group: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """In each group of these rows, which are numbered from 0."""
         cases, size = (np.bincount(group, each[rows]) for each in (self._cases, self._size))
         if self._size_is_people:
             return size
-        if self.layout.graph is not None:  # with expected cases
+        if self.data.geometry.graph is not None:  # with expected cases
             return np.full(len(size), np.inf)
-        if self.layout.sites is not None:  # either its cases or its exposure may be people
+        if self.data.geometry.sites is not None:  # either its cases or its exposure may be people
             return np.maximum(cases, size)
         return np.bincount(group)  # a row of visits and days at risk may be one patient
 
@@ -180,10 +179,10 @@ class Withheld:
 
     def one_by_one(self) -> tuple[np.ndarray, np.ndarray]:
         """``rows`` and ``counts``, for a table that does not pool the rows of a site."""
-        if self.layout.sites is None:
+        if self.data.geometry.sites is None:
             return self.rows, self.counts
-        few, visit = is_few(self.people(np.arange(len(self.rows)))), self.layout.visit
-        telling = (few & self.layout.observed) | self.is_telling(self._cases, self._size)
+        few, visit = is_few(self.people(np.arange(len(self.rows)))), self.data.visit
+        telling = (few & self.data.recorded.observed) | self.is_telling(self._cases, self._size)
         return few, self.counts | np.isin(visit, visit[telling])  # the site's total is known
 
     def allows_total(self, rows: ArrayLike) -> bool:
@@ -209,7 +208,7 @@ class Withheld:
             return axis.labels[self.covers(axis.sites)]
         if axis.ordered or not axis.variables or not is_withholding():
             return axis.labels[:0]
-        people = self.people(axis.place(self.layout.frame).index)
+        people = self.people(axis.place(self.data.rows).index)
         return axis.labels[np.flatnonzero(is_few(people))]
 
     def without_levels[T: (xr.DataArray, xr.Dataset)](self, values: T, axes: Iterable[Axis]) -> T:
@@ -227,21 +226,21 @@ class Withheld:
 
     def without_places(self, prediction: xr.Dataset) -> xr.Dataset:
         """A prediction at places, without those that are a hidden site."""
-        if self.layout.sites is None or not self.sites.any() or "row" not in prediction.dims:
+        if self.data.geometry.sites is None or not self.sites.any() or "row" not in prediction.dims:
             return prediction
         xy = np.column_stack([prediction["x"], prediction["y"]])
-        return prediction.isel(row=~self.covers(Locations(xy, self.layout.sites.crs)))
+        return prediction.isel(row=~self.covers(Locations(xy, self.data.geometry.sites.crs)))
 
     def covers(self, places: Locations) -> np.ndarray:
         """Whether each place, such as a knot, is a hidden site."""
-        if (sites := self.layout.sites) is None or not self.sites.any():
+        if (sites := self.data.geometry.sites) is None or not self.sites.any():
             return np.zeros(len(places), bool)
         km, site = KDTree(sites.cartesian_km).query(places.to_crs(sites.crs).cartesian_km)
         return self.sites[site] & (km < _SAME_PLACE_KM)
 
     def facts(self) -> list[tuple[str, str]]:
         """The data's description, without a total or an extent that would tell too much."""
-        disease = self.layout.frame.disease
+        disease = self.data.rows.indices.get("disease")
         every = pd.Series(np.arange(len(self.rows)))
         parts = [every] if disease is None else [rows for _, rows in every.groupby(disease)]
         totals = all(map(self.allows_total, parts))
@@ -255,8 +254,8 @@ class Withheld:
     def note(self) -> str:
         """What is withheld from these data, and why; empty if nothing is."""
         parts = []
-        if self.rows.any() and self.layout.graph is None:
-            what = "Rows that may be of" if self.layout.sites is None else "Sites with"
+        if self.rows.any() and self.data.geometry.graph is None:
+            what = "Rows that may be of" if self.data.geometry.sites is None else "Sites with"
             parts.append(f"{what} under five people are left out of tables and figures")
             if self.sites.any():
                 parts[0] += f" ({self.sites.sum():,} of {counted(len(self.sites), 'site')})"

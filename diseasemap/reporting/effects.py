@@ -62,7 +62,7 @@ def effects_of(fit: Fit, names: Collection[str] | None = None) -> dict[str, Fitt
     """Every effect, or those with these names."""
     posterior, found = posterior_of(fit), {}
     one_draw = posterior.isel(dict.fromkeys(SAMPLE, slice(1)))
-    for name, each in fit.model._effects.items():
+    for name, each in fit.model.effects.items():
         if names is not None and name not in names:
             continue
         try:
@@ -80,7 +80,7 @@ def effects_of(fit: Fit, names: Collection[str] | None = None) -> dict[str, Fitt
 def find_effect(fit: Fit, name: str) -> FittedEffect:
     """By its own name, or by that of its term."""
     posterior_of(fit)
-    of_term = [each.name for each in fit.model._effects.values() if each.term == name]
+    of_term = [each.name for each in fit.model.effects.values() if each.term == name]
     for known in (name, *of_term[:1]):
         if found := effects_of(fit, [known]):
             return found[known]

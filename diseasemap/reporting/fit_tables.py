@@ -99,14 +99,14 @@ def tables_of(
     found["ratios"] = found["ratios"].join(per_step[["step", *_PER_STEP]].rename(columns=_PER_STEP))
     if not fit.model.edited:
         found["dic"] = _dic(fit)
-    layout, withheld = fit.model._layout, Withheld(fit.model.data)
-    if layout.graph is not None:
+    data, withheld = fit.model.data, Withheld(fit.model.data)
+    if data.geometry.graph is not None:
         found |= _area_tables(fit, threshold, level, withheld)
         if effects_by_area:
             found["effects"] = _effects_by_area(fit, level)
     elif threshold is not None:
         raise DataError("threshold= is for area models. Use dm.predict(fit, thresholds=...).")
-    elif layout.sites is None:
+    elif data.geometry.sites is None:
         found["rows"] = _row_table(fit, level, withheld)
     else:
         found["sites"] = _site_table(fit, level, withheld)
@@ -129,16 +129,16 @@ def _ratios(coefficients: Mapping[str, xr.DataArray], level: float) -> pd.DataFr
 
 def _parameters(fit: Fit, level: float) -> pd.DataFrame:
     model, posterior = fit.model, posterior_of(fit)
-    draws = {k: v for k, v in parameters_of(fit).items() if k not in model._coefficients}
-    draws |= {name: derive(posterior) for name, derive in model._total.summaries.items()}
+    draws = {k: v for k, v in parameters_of(fit).items() if k not in model.coefficients}
+    draws |= {name: derive(posterior) for name, derive in model.total.summaries.items()}
     table = summary_table(scalars(draws), "parameter", level)
-    table.loc[table.index.isin(model._without_mean), ["mean", "sd"]] = np.nan
+    table.loc[table.index.isin(model.without_mean), ["mean", "sd"]] = np.nan
     return table
 
 
 def _dic(fit: Fit) -> pd.DataFrame:
     """As in `compare`, without the cost of its leave-one-out."""
-    posterior, likelihood = posterior_of(fit), fit.model._likelihood
+    posterior, likelihood = posterior_of(fit), fit.model.likelihood
     others = [each.name for each in likelihood.inputs.values() if hasattr(each, "owner")]
     posterior = posterior[["linear_predictor", *others]]
     chains, draws, rows = posterior["linear_predictor"].shape
@@ -177,7 +177,7 @@ def _contrasting_areas(fit: Fit, expected: Mapping[str, int], level: float) -> p
 
 
 def _row_table(fit: Fit, level: float, withheld: Withheld) -> pd.DataFrame:
-    table, rows = quantities.row_estimates(fit, level), fit.model._rows.index
+    table, rows = quantities.row_estimates(fit, level), fit.model.outcome.index
     if is_withholding():  # the table's own index may hold names
         table = table.set_axis(pd.Index(rows, name="row"))
     return blanked(table, withheld.counts[rows], _OUTCOMES)[~withheld.rows[rows]]
@@ -189,30 +189,31 @@ def _site_table(fit: Fit, level: float, withheld: Withheld) -> pd.DataFrame:
         quantities.site_estimates(fit, level, by_time=True),
     )
     table = sites.to_dataframe()[[*sites.coords, *sites]].rename_axis("site")
-    rows = model._rows.index
-    first = rows[np.unique(model._layout.visit[rows], return_index=True)[1]]
+    rows = model.outcome.index
+    first = rows[np.unique(model.data.visit[rows], return_index=True)[1]]
     return blanked(table, withheld.counts[first], _OUTCOMES)[~withheld.rows[first]]
 
 
 def _area_tables(
     fit: Fit, threshold: float | None, level: float, withheld: Withheld
 ) -> dict[str, pd.DataFrame]:
-    layout = fit.model._layout
-    counts, estimates = layout.data, quantities.area_estimates(fit, threshold, level)
+    data = fit.model.data
+    counts, estimates = data, quantities.area_estimates(fit, threshold, level)
     risk = estimates["draws"]
     pooled = [dim for dim in ("area", "time") if dim in risk.dims]
     overall = {"all": quantities.overall_risk(counts, risk, pooled)}
     if "time" in pooled:
         overall["time"] = quantities.overall_risk(counts, risk, ["area"])
 
-    exact = np.where(counts.censored, np.nan, counts.cases)
-    data = {"cases": exact, counts.exposure_kind: counts.exposure, "crude": exact / counts.exposure}
-    if counts.censored.any():
-        data["suppressed"] = counts.censored
-    data = layout.in_place_of_counts() or data
-    for name, values in data.items():
-        estimates[name] = quantities.on_cells(counts, values.reshape(exact.shape)).variable
-    columns = [*data, "mean", "median", "sd", "lower", "upper", "threshold", "exceedance"]
+    seen = data.in_place_of_counts()
+    if not seen:
+        exact, exposure = counts.recorded.exact, counts.exposure.ravel()
+        seen = {"cases": exact, counts.exposure_kind: exposure, "crude": exact / exposure}
+        if counts.censored.any():
+            seen["suppressed"] = counts.censored
+    for name, values in seen.items():
+        estimates[name] = quantities.on_cells(counts, values).variable
+    columns = [*seen, "mean", "median", "sd", "lower", "upper", "threshold", "exceedance"]
     areas = estimates.reset_coords()[columns].to_dataframe(estimates["mean"].dims)
     areas = blanked(areas.astype({"cases": "Int64"}), withheld.counts, _OUTCOMES)
     for size in areas.columns.intersection(["population", "n"]):

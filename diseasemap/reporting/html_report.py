@@ -167,10 +167,10 @@ def _contents(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # the page says so, at its top
         found = tables_of(fit, LEVEL, threshold, {}, effects_by_area=False)
-    subjects, layout = subjects_of(fit), fit.model._layout
+    subjects, data = subjects_of(fit), fit.model.data
     if first := headline(subjects, prediction, totals, boundaries):
         entries.insert(0, first)
-    graph, withheld = layout.graph, subjects[0].withheld
+    graph, withheld = data.geometry.graph, subjects[0].withheld
     return {
         "title": _title(fit),
         "fit": fit,
@@ -180,7 +180,7 @@ def _contents(
         "withheld": withheld.note,
         "facts": withheld.facts() + ([] if graph is None else description(graph)[1:]),
         "unmapped": graph is not None and graph.polygons is None,
-        "on_sites": layout.sites is not None and prediction is None,
+        "on_sites": data.geometry.sites is not None and prediction is None,
         "totals": totals,
         "plan": plan,
         "figures": entries,
@@ -202,13 +202,13 @@ def _shown(found: list[Finding], fit: Fit, withheld: Withheld) -> list[Finding]:
 
 def _title(fit: Fit) -> str:
     model = fit.model
-    layout, what = model._layout, words_of(fit).cases
-    what = joined(list(layout.diseases)) or ("prevalence" if fit.model.family.bounded else what)
-    where = f"in {counted(len(layout.rows.y), 'row')}"
-    if layout.graph is not None:
-        where = f"in {counted(len(layout.graph), 'area')}"
-    elif layout.sites is not None:
-        where = f"at {counted(len(layout.sites), 'site')}"
+    data, what = model.data, words_of(fit).cases
+    what = joined(list(data.outcome_names)) or ("prevalence" if fit.model.family.bounded else what)
+    where = f"in {counted(len(data.outcome.y), 'row')}"
+    if data.geometry.graph is not None:
+        where = f"in {counted(len(data.geometry.graph), 'area')}"
+    elif data.geometry.sites is not None:
+        where = f"at {counted(len(data.geometry.sites), 'site')}"
     return capitalised(f"{what} {where}")
 
 

@@ -137,7 +137,7 @@ def test_a_sample_survey_takes_a_table_of_areas(name):
     options = 'areas = "counts.xlsx"\npopulation = "population"\ncovariates = "water"'
     model = model_of(text.replace('spatial = "none"', options))
     assert isinstance(model.data, dm.SampleSurvey) and "water" in repr(model)
-    people = model._layout.data.exposure.sum()
+    people = model.data.weights.sum()
     assert people == dm.read_table("counts.xlsx")["population"].sum()
 
 

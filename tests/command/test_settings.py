@@ -181,7 +181,7 @@ def test_a_year_and_its_part_may_be_two_columns(name, parts, first, steps):
     table.assign(year=2020, cases=3, people=100)[::-1].to_csv("months.csv", index=False)
     counts = model_of(MONTHS.replace('"month"', f'"{name}"').replace('"Season()"', "")).data
     assert (counts.times[0], len(counts.times)) == (first, len(parts))
-    assert counts._axis.steps_a_year == steps
+    assert counts.time_axis.steps_a_year == steps
 
 
 @pytest.mark.filterwarnings("ignore::diseasemap.DataWarning")

@@ -76,8 +76,8 @@ def test_a_row_for_each_disease_equals_a_column_for_each(causes):
     with pytest.raises(dm.DataError, match="differs among the strata or diseases"):
         found.covariates(["rate"])
     model = dm.compose(found, dm.terms.IID(), family="poisson")
-    assert model._layout.words.cases == "deaths"
-    assert repr(dm.AreaCounts._from_state(found._state())) == repr(found)
+    assert model.data.outcome.quantity.words.cases == "deaths"
+    assert repr(dm.AreaCounts.from_state(found.state())) == repr(found)
     own = counts(causes, disease="cause", population=None, expected="urban")
     assert_array_equal(own.exposure, cube(causes, "urban"))
 
@@ -202,7 +202,7 @@ def test_rates_and_swapped_columns_are_not_taken_for_fractional_counts():
 def test_a_binomial_takes_a_population_that_was_summed_from_a_raster():
     table = simulated(30)
     model = dm.compose(counts(table.eval("people = people + 0.3")), family="binomial")
-    assert_array_equal(model._rows.exposure, table.people)
+    assert_array_equal(model.outcome.exposure, table.people)
 
 
 def test_new_yorks_shared_out_cases(shared):

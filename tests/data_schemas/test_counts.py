@@ -37,7 +37,7 @@ def test_cells_join_on_labels_and_gaps_are_kept(table, seed):
     assert data.times.tolist() == [2001, 2002, 2003, 2004]
     assert_array_equal(data.cases[..., 0], [[1, 2, nan, 3], [4, 5, nan, 6], [nan] * 4])
     assert_array_equal(data.observed, ~np.isnan(data.cases))
-    assert data.exposure[1, 3, 0] == 220 and data._later_times(2).tolist() == [2005, 2006]
+    assert data.exposure[1, 3, 0] == 220 and data.time_axis.labels(4, 6).tolist() == [2005, 2006]
 
 
 @pytest.mark.parametrize("spell", [int, float, "{} ".format, lambda code: f"{float(code)}"])
@@ -120,7 +120,7 @@ def test_only_covariates_that_cannot_vary_are_carried(table):
     pair = dm.Neighbours.from_edges([("01001", "01002")])
     data = counts(table, pair)
     assert data.covariates(["urban"])["urban"].tolist() == [0.5] * 4 + [0.1] * 4
-    later = data.covariates(["urban", "year"], times=data._later_times(1))
+    later = data.covariates(["urban", "year"], times=[2005])
     assert later.to_numpy().tolist() == [[0.5, 2005], [0.1, 2005]]
     with pytest.raises(dm.DataError, match=r"'01001 in 2003', '01002 in 2003'.*blank counts"):
         data.covariates(["rain"])
@@ -134,12 +134,12 @@ def test_only_covariates_that_cannot_vary_are_carried(table):
 
 def test_hidden_cells_survive_pickle_and_state(table):
     data = counts(table.assign(tb=["<5", 2, 3, 4, 5, 6]))
-    data = pickle.loads(pickle.dumps(data._hide(data.cases == 5)))
-    state = data._state()
+    data = pickle.loads(pickle.dumps(data.without(data.cases.ravel() == 5)))
+    state = data.state()
     plain = {k: v if hasattr(v, "shape") else json.loads(json.dumps(v)) for k, v in state.items()}
-    back = dm.AreaCounts._from_state(plain)
+    back = dm.AreaCounts.from_state(plain)
     assert (back.observed.sum(), back.censored.sum(), back.exposure[1, 1, 0]) == (5, 1, 210)
-    assert repr(back) == repr(data) and back._later_times(1).tolist() == [2005]
+    assert repr(back) == repr(data) and back.time_axis.labels(4, 5).tolist() == [2005]
 
 
 MONTHS = ["2019-11", "2019-12", "2020-01", "2020-02"]

@@ -43,7 +43,7 @@ def test_lags_follow_the_calendar_through_shuffled_rows_and_gaps(formula, plain,
 def test_earlier_rows_with_blank_counts_supply_the_first_lags():
     rows = months()
     model = model_of("lag(rain, 2)", rows.assign(cases=rows.cases.mask(rows.time < "2001-12")))
-    assert len(model._rows.y) == 8 * 28 and "out of" not in model.notes[0]
+    assert len(model.outcome.y) == 8 * 28 and "out of" not in model.notes[0]
 
 
 def test_a_blank_is_refused_only_where_a_count_needs_it():

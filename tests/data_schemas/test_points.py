@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import diseasemap as dm
-from diseasemap.data_schemas.layouts import layout_of
 
 
 def table(**changes):
@@ -51,7 +50,7 @@ def test_a_bad_row_is_named_or_dropped(changes, message):
 
 def test_blank_unset_and_suppressed_counts():
     found = traps(table(k=[None, 0, "1-4", 7, 1], nights=[1, 0, 0.5, 3, 1]))
-    rows = layout_of(found).rows
+    rows = found.outcome
     assert (rows.index.tolist(), rows.lower.tolist()) == ([2, 3, 4], [1, 7, 1])
     assert (rows.y.tolist(), rows.exposure.tolist()) == ([4, 7, 1], [0.5, 3, 1])
     assert dm.PointCounts(table(), cases="k", crs="local").exposure.tolist() == [1] * 5
@@ -60,9 +59,9 @@ def test_blank_unset_and_suppressed_counts():
 def test_uneven_gaps_are_kept_even_when_a_whole_round_is_held_out():
     survey = dm.PointSurvey(table(), positive="k", examined="n", crs="local", time="year")
     assert survey.times.tolist() == list(range(2010, 2019))
-    rest = layout_of(layout_of(survey).without(survey.site_index[[3]]))
-    assert rest.times == layout_of(survey).times
-    assert rest.time_of(rest.frame).tolist() == [0, 0, 3, 3]
+    rest = survey.without(survey.site_index == survey.site_index[3])
+    assert rest.times.equals(survey.times)
+    assert rest.time_of(rest.rows).tolist() == [0, 0, 3, 3]
     assert survey.take([0, 1, 2]).times.tolist() == [2010, 2011, 2012, 2013]
 
 
@@ -70,12 +69,12 @@ def test_uneven_gaps_are_kept_even_when_a_whole_round_is_held_out():
 def test_rounds_five_years_apart_leave_every_year_open(kind):
     found = traps(table(year=list(map(kind, [2010, 2010, 2015, 2020, 2015]))), time="year")
     assert list(map(str, found.times)) == list(map(str, range(2010, 2021)))
-    assert layout_of(found).frame.time.tolist() == [0, 0, 5, 10, 5]
+    assert found.rows.indices["time"].tolist() == [0, 0, 5, 10, 5]
 
 
 def test_the_state_keeps_times_and_a_local_grid():
     found = traps(table(year=["2020-11", "2020-11", "2021-02", "2021-03", "2020-12"]), time="year")
-    again = dm.PointCounts._from_state(found._state())
+    again = dm.PointCounts.from_state(found.state())
     assert (again.crs, len(again.times)) == (found.crs, 5)
     np.testing.assert_array_equal(again.cases, found.cases)
 

@@ -10,7 +10,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import diseasemap as dm
-from diseasemap.data_schemas.points import locate
 
 
 def survey(table, **options):
@@ -127,12 +126,12 @@ def test_a_site_at_zero_among_its_neighbours_is_valid():
 
 
 def test_saved_rows_open_although_they_would_now_be_refused(villages):
-    state = survey(villages)._state()
+    state = survey(villages).state()
     table = state["table"].assign(species=list("aabba"), positive=["3", "-", "7", "13", "5"])
     table.loc[0, ["lon", "lat"]] = 0
     state["table"] = table.rename(columns={"positive": "pct"})
     state["columns"] = state["columns"] | {"positive": "pct", "x": "lat", "y": "lon"}
-    restored = dm.PointSurvey._from_state(state)
+    restored = dm.PointSurvey.from_state(state)
     assert restored.positive.tolist() == [3, 0, 7, 13, 5] and len(restored.take([0, 2, 3])) == 3
 
 
@@ -177,10 +176,14 @@ def test_a_geodataframe_brings_its_points_and_crs(villages):
     degrees = gpd.GeoDataFrame(villages, geometry=points)
     metres = survey(degrees.to_crs("EPSG:32631"), x=None, y=None)
     assert metres.crs == "EPSG:32631"
-    np.testing.assert_allclose(locate(metres, degrees).xy, metres.sites.xy[metres.site_index])
-    np.testing.assert_array_equal(locate(metres, metres.table).xy, locate(metres, degrees).xy)
+    np.testing.assert_allclose(
+        metres.geometry.locate(degrees).xy, metres.sites.xy[metres.site_index]
+    )
+    np.testing.assert_array_equal(
+        metres.geometry.locate(metres.table).xy, metres.geometry.locate(degrees).xy
+    )
     with pytest.raises(dm.DataError, match="look like degrees"):
-        locate(metres, villages)
+        metres.geometry.locate(villages)
     with pytest.raises(dm.DataError, match="contradicts"):
         survey(degrees, x=None, y=None, crs="EPSG:32631")
 
@@ -201,9 +204,9 @@ def test_a_survey_is_immutable_and_leaves_its_input_alone(villages):
 def test_take_and_state_keep_the_data(villages):
     kinds = pd.Categorical(list("babab"), ["b", "a"])
     data = survey(villages.assign(kind=kinds)).take([4, 0])
-    state = data._state()
+    state = data.state()
     plain = {k: v if hasattr(v, "shape") else json.loads(json.dumps(v)) for k, v in state.items()}
-    restored = dm.PointSurvey._from_state(plain)
+    restored = dm.PointSurvey.from_state(plain)
     assert restored.positive.tolist() == [5, 312] and len(restored.sites) == 2
     assert_frame_equal(restored.table, data.table.reset_index(drop=True))
 

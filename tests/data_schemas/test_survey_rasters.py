@@ -54,7 +54,7 @@ def test_sites_without_a_value_are_named_or_dropped(write):
         kept = survey.with_rasters(rasters, invalid="drop")
     assert kept.table["z"].tolist() == [1, 4] and kept.positive.tolist() == [1, 2]
     assert kept.dropped["row"].tolist() == [6, 3, 4] and len(kept.sites) == 2
-    assert dm.PointSurvey._from_state(kept._state()).dropped["row"].tolist() == [6, 3, 4]
+    assert dm.PointSurvey.from_state(kept.state()).dropped["row"].tolist() == [6, 3, 4]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_classes_match_the_grid_and_survive_saving_and_taking(categorical):
     survey = survey_at([2.2, 3.9, 2.7, 3.1], [9.9, 9.1, 8.2, 8.8])
     survey = survey.with_rasters(rasters, categorical=categorical)
     wanted = dm.Grid.from_rasters(rasters, categorical=categorical).table()
-    for found in [survey, dm.PointSurvey._from_state(survey._state()), survey.take(range(4))]:
+    for found in [survey, dm.PointSurvey.from_state(survey.state()), survey.take(range(4))]:
         pd.testing.assert_frame_equal(found.table[["cover", "z"]], wanted)
 
 

@@ -109,7 +109,7 @@ def test_quantities_derived_on_request_equal_stored_ones(monkeypatch, tmp_path):
     monkeypatch.setattr(system, "_MOST_KEPT_ROWS", 0)
     fit = quick(model, draws=30, chains=2)
 
-    asked, evaluate = [], type(model._draws(stored.idata.posterior)).evaluate
+    asked, evaluate = [], type(model.draws(stored.idata.posterior)).evaluate
 
     def watched(self, tensors):
         asked.append(len(self))

@@ -183,7 +183,7 @@ def test_each_familys_density_with_suppressed_counts_is_scipys(family):
     "name", ["two groups", "structured", "singular", "random slopes", "own classes"]
 )
 def test_replicates_follow_the_familys_density_and_its_mean(name):
-    likelihood, rng = made.COMPOSED[name]()._likelihood, np.random.default_rng(0)
+    likelihood, rng = made.COMPOSED[name]().likelihood, np.random.default_rng(0)
     inputs = {"size": 3.0, "sensitivity": 0.8, "specificity": 0.9, "excess": 0.7}
     inputs |= {"zero_probability": 0.3, "overdispersion": 0.2}
     inputs = {key: inputs[key] for key in likelihood.inputs}

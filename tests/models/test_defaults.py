@@ -81,7 +81,7 @@ def test_overdispersed_counts_invent_an_effect_no_more_often_than_chance():
 def test_a_beta_binomial_with_nothing_to_explain_is_the_binomial():
     """Rounding once gave its density false peaks where the overdispersion is nearly zero."""
     model = dm.compose(made.tested(), family="beta_binomial")
-    rows, likelihood = made.table(), model._likelihood
+    rows, likelihood = made.table(), model.likelihood
     for tiny in (1e-9, 1e-13, 1e-17, 1e-40):
         found = likelihood.log_probability(rows.k, 0.0, rows.n, {"overdispersion": tiny})
         np.testing.assert_allclose(found, stats.binom.logpmf(rows.k, rows.n, 0.5), atol=1e-4)

@@ -15,7 +15,7 @@ QUICK = {"method": "laplace", "cores": 1, "seed": 1, "progress": False}
 def test_large_samples_are_normal_and_the_rest_binomial():
     sample = small.households()
     model, direct = dm.fay_herriot(sample, spatial="iid"), sample.direct()
-    rows = model._rows
+    rows = model.outcome
     large, few = direct.loc[["a", "b"]], direct.loc[list("cdefg")]
     assert "'c', 'd', 'e', 'f', 'g'" in model.notes[0]
     assert (few.estimate["d"], few.estimate["e"], few.clusters["f"]) == (0, pytest.approx(1), 1)
@@ -40,7 +40,7 @@ def test_clusters_that_happen_to_agree_do_not_make_an_area_exact():
     even = PEOPLE.assign(ill=PEOPLE.ill.mask(PEOPLE.area == "a", PEOPLE.index % 2))
     sample = small.households(even)
     assert sample.direct().se["a"] < 1e-9
-    assert dm.fay_herriot(sample)._rows.exposure[0] == pytest.approx(120)
+    assert dm.fay_herriot(sample).outcome.exposure[0] == pytest.approx(120)
 
 
 def test_replicates_have_the_sampling_variance():
@@ -52,7 +52,7 @@ def test_replicates_have_the_sampling_variance():
 
 def test_covariates_join_on_labels_or_come_from_the_people():
     def covariate(model):
-        return model._layout.frame.table(["x"])["x"].tolist()
+        return model.data.rows.table(["x"])["x"].tolist()
 
     for table in (AREAS[::-1], AREAS.set_index("area"), AREAS.rename(columns={"area": "id"})):
         assert covariate(dm.fay_herriot(small.households(), "x", areas=table)) == AREAS.x.tolist()

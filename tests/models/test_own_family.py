@@ -56,7 +56,7 @@ def test_risks_predictions_totals_and_checks_are_of_its_own_mean(family):
     np.testing.assert_allclose(p["risk"], cases / people)
     np.testing.assert_allclose(dm.predict(fit, seed=1)["mean"], cases / people, rtol=1e-6)
 
-    likelihood, seen = model._likelihood, model._rows.index
+    likelihood, seen = model.likelihood, model.outcome.index
     found = likelihood.seen(p["linear_predictor"], {"psi": p["psi"]})
     np.testing.assert_allclose(found, (cases / people).ravel()[seen])
 

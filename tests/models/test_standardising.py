@@ -144,7 +144,7 @@ RESCALED = {
 @pytest.mark.parametrize("name", RESCALED)
 def test_model_pymc_is_the_fitted_graph_after_a_change_of_variables(name):
     model, rng = RESCALED[name](), np.random.default_rng(0)
-    fitted, public = model._graph, model.pymc
+    fitted, public = model.graph, model.pymc
     assert set(model.priors) <= {variable.name for variable in public.free_RVs}
     assert not model.edited
 
@@ -160,7 +160,7 @@ def test_model_pymc_is_the_fitted_graph_after_a_change_of_variables(name):
         own = variable.name if variable.name in sampled else variable.name.removesuffix("_raw")
         point[value] = rng.normal(0, 0.3, shapes[value])
         moved = sampled.rvs_to_values[sampled[own]].name
-        rescaling = model._rescalings.get(own)
+        rescaling = model.rescalings.get(own)
         on_log_scale = rescaling and moved.endswith("_log__")
         twin[moved] = point[value] + (np.log(rescaling.factor) if on_log_scale else 0)
     (logp, *values), theirs = evaluate(fitted, point), evaluate(sampled, twin)

@@ -8,7 +8,6 @@ import pytest
 from scipy.special import expit
 
 import diseasemap as dm
-from diseasemap.data_schemas.points import locate
 from tests.intervals import LEVELS, as_claimed
 from tests.small import field_of
 
@@ -36,7 +35,7 @@ def test_kriged_gambian_prevalences_match_quadrature(shared):
 
     draws = fit.idata.posterior.to_dataset().stack(sample=("chain", "draw"))
     sites, places = field_of(model).support, pd.DataFrame(reference["places"])
-    points, rng, dense = locate(survey, places), np.random.default_rng(0), []
+    points, rng, dense = survey.geometry.locate(places), np.random.default_rng(0), []
     fixed = (
         draws["intercept"].values
         + places[draws["covariate"].values].to_numpy() @ draws["beta"].values

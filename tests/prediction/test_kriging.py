@@ -5,6 +5,7 @@ from scipy.special import expit, logit
 
 import diseasemap as dm
 from diseasemap.prediction import predictor
+from diseasemap.prediction.rows import rows_for
 from tests.small import field_of
 
 KERNELS = ["exponential", "matern32", "matern52"]
@@ -30,9 +31,7 @@ def test_interpolated_moments_equal_the_textbook_for_every_draw(made, kind, kern
     model = dm.village_logit(made.survey(made.table(30)), field=field, nugget=False)
     decay = np.geomspace(0.01, 2, 200)
     fit, table = made.fit(model, 200, intercept=0, decay=decay), places_in_and_around(40)
-    surface = predictor.Predictor(
-        fit, predictor.rows_for(model, table), rng=np.random.default_rng(0)
-    )
+    surface = predictor.Predictor(fit, rows_for(model, table), rng=np.random.default_rng(0))
     mean, variance = surface.moments(slice(None))
 
     assert len(surface.conditional().parts[-1].kriging._nodes) < 100

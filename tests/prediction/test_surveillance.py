@@ -1,7 +1,5 @@
 """Predictive counts, their thresholds, totals over areas, and backtests."""
 
-from types import SimpleNamespace
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import diseasemap as dm
-from diseasemap.prediction.validation import forecasts
+from diseasemap.prediction.validation import forecasts, scoring
 from diseasemap.prediction.validation.refits import refit_each
 from tests import small
 from tests.compositions import monthly, months
@@ -143,12 +141,12 @@ def test_totals_with_no_time_leave_out_an_area_with_no_people_and_say_so():
 
 def test_the_scores_follow_their_definitions():
     counts, cases = np.random.default_rng(0).poisson([2, 30, 30], (300, 3)), np.array([0, 28, 70])
-    scores = forecasts.score_counts(cases, counts, SimpleNamespace(levels=(), strict=False))
+    scores = scoring.Scoring(None, {}, (), False)(cases, counts.T, np.zeros((3, 1)))
     pairs = np.abs(counts[:, None] - counts).sum(axis=(0, 1)) / (300 * 299)
     np.testing.assert_allclose(scores["crps"], np.abs(counts - cases).mean(axis=0) - pairs / 2)
     total = np.abs(cases - scores["median"]) / 2  # Bracher et al. (2021), equation 1
     for k in range(11):
-        ends = forecasts.QUANTILES[[k, -1 - k]]
+        ends = scoring.QUANTILES[[k, -1 - k]]
         (low, high), alpha = np.quantile(counts, ends, 0, method="inverted_cdf"), 2 * ends[0]
         total += alpha / 2 * (high - low) + np.abs(cases - np.clip(cases, low, high))
     np.testing.assert_allclose(scores["wis"], total / 11.5)
@@ -191,7 +189,7 @@ def test_a_backtest_rolls_its_origins_and_is_judged_against_last_year(monkeypatc
     seen = []
 
     def made_up(start, model, seed, options):
-        seen.append((start, origin := model._layout.times.labels()[-1]))
+        seen.append((start, origin := model.data.time_axis.labels()[-1]))
         return small.repeated(model, 50)[1], origin
 
     monkeypatch.setattr(forecasts, "refit", made_up)

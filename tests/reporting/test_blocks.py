@@ -6,7 +6,7 @@ from scipy import stats
 
 import diseasemap as dm
 from diseasemap.fitting import deferred
-from diseasemap.prediction import cells
+from diseasemap.prediction import row_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -42,8 +42,8 @@ def test_tables_in_blocks_equal_sums_over_all_the_draws(fit, monkeypatch):
 
 
 def test_a_report_reads_the_risks_once_and_keeps_nothing(fit, tmp_path, monkeypatch):
-    reads, select = [], cells.select
-    monkeypatch.setattr(cells, "select", lambda *given: reads.append(1) or select(*given))
+    reads, select = [], row_draws.select
+    monkeypatch.setattr(row_draws, "select", lambda *given: reads.append(1) or select(*given))
     dm.report(fit, tmp_path / "report.html", progress=False)
     assert len(reads) == 1
     dm.predict(fit)

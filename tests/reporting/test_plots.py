@@ -115,7 +115,13 @@ def test_variograms_and_coverage():
     assert len(labels) == 3
     assert [label.split()[0] for label in labels if "chosen" in label] == [str(comparison.chosen)]
     coverage = pd.Series({0.5: 0.4, 0.9: 0.7})
-    validation = Validation(0, 0, 0, 0, coverage, pd.DataFrame(), False, UNCONVERGED)
+    validation = Validation(
+        **dict.fromkeys(["me", "mae", "crps", "wis", "log_score"], 0),
+        coverage=coverage,
+        predictions=pd.DataFrame(),
+        converged=False,
+        _failure=UNCONVERGED,
+    )
     ax = dm.plot.coverage(validation)
     assert ax.lines[0].get_xydata().tolist() == [[0.5, 0.4], [0.9, 0.7]]
     assert "NOT CONVERGED" in ax.texts[0].get_text()

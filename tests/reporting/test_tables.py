@@ -41,7 +41,7 @@ def test_ratios_are_also_given_for_a_round_step(varying_fit):
 
 
 def test_only_the_effect_that_is_asked_for_is_worked_out(shared_fit, monkeypatch):
-    effects, sizes = shared_fit.model._effects, []
+    effects, sizes = shared_fit.model.effects, []
     combined = effects["combined"]
 
     def counting(posterior):

@@ -5,7 +5,7 @@ from typing import Any
 from ...data_schemas import DataError, find_column
 from ...data_schemas.errors import listing
 from ...prediction import aggregate, forecast_quantiles, predict
-from ...prediction.regions.larger_areas import region_of_each
+from ...prediction.regions.groups import region_of_each
 from ...reporting import plot
 from ...reporting.plot._figures import shown_forecast
 from .. import withholding
@@ -42,7 +42,7 @@ def totals(analysis: Analysis) -> Work | None:
     if not settings["totals"]:
         return None
     spans: dict[str, dict[str, Any]] = {"totals": settings.pick("totals", "benchmark")}
-    frames = [analysis.model._layout.frame]
+    frames = [analysis.model.data.rows]
     if settings["forecast"]:
         options, rows = tried(analysis, "forecast")
         spans["forecast_totals"] = {"grid": options["where"], "ahead": options["ahead"]}
@@ -54,7 +54,7 @@ def totals(analysis: Analysis) -> Work | None:
     }
     for regions in groups.values():
         for rows in frames:
-            region_of_each(rows, regions, analysis.model._layout)
+            region_of_each(rows, regions, analysis.model.data)
 
     def work(results: Results) -> None:
         if not results.may_add_up():
@@ -70,7 +70,7 @@ def totals(analysis: Analysis) -> Work | None:
 
 def _regions(analysis: Analysis, name: str) -> Any:
     """A column of the data, or else of the map's own table."""
-    columns, shapes = analysis.model._layout.frame.columns, analysis.polygons
+    columns, shapes = analysis.model.data.rows.columns, analysis.polygons
     try:
         return find_column(columns, name)
     except DataError:

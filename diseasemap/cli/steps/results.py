@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...data_schemas.errors import DataError, warn
 from ...fitting import Fit
-from ...prediction.regions.totals import gives_totals
+from ...prediction.trust import gives_totals
 from ...reporting.plot._figures import Entry
 
 _POSITIONS = ("geometry", "spatial_ref", "observed")

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from ...data_schemas import DataError, read_table
+from ...data_schemas import DataError, Rows, read_table
 from ...data_schemas.errors import counted
-from ...data_schemas.layouts import Frame
 from ...data_schemas.periods.parts import with_time
 from ...prediction import outbreaks as find_outbreaks
 from ...prediction import predict
 from ...prediction.cases import case_thresholds
-from ...prediction.predictor import rows_for
+from ...prediction.rows import rows_for
 from ...reporting.disclosure import Withheld
 from ...reporting.plot._figures import shown_forecast
 from .. import withholding
@@ -41,7 +40,7 @@ def prediction(analysis: Analysis) -> Work | None:
     return work
 
 
-def tried(analysis: Analysis, section: str) -> tuple[dict[str, Any], Frame]:
+def tried(analysis: Analysis, section: str) -> tuple[dict[str, Any], Rows]:
     """A section as arguments of `predict`, and the rows that they ask for."""
     settings, model = analysis.settings, analysis.model
     others = ("file", *GRID)
@@ -51,8 +50,8 @@ def tried(analysis: Analysis, section: str) -> tuple[dict[str, Any], Frame]:
         options["case_threshold"] = _table(analysis, options["case_threshold"])
     analysis.check_thresholds(options.get("thresholds"))
     rows = rows_for(analysis.model, options["where"], options.get("at"), options.get("ahead"))
-    model._total.locate(rows)
-    case_thresholds(model._layout, rows, options.get("case_threshold"), options.get("channel"))
+    model.total.locate(rows)
+    case_thresholds(model.data, rows, options.get("case_threshold"), options.get("channel"))
     return options, rows
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ... import prediction, reporting
 from ...data_schemas import DataError, PointCounts
+from ...data_schemas.population.residents import read_regions, residents
 from ...prediction import Guideline
 from ...prediction.decisions.treatment import require_no_overlap, shares_by_class
-from ...prediction.predictor import rows_for
-from ...prediction.regions.population import read_regions, residents
+from ...prediction.rows import rows_for
 from ...prediction.trust import doubts
 from ..analysis import Analysis
 from .results import Results, Work
@@ -96,7 +96,7 @@ def change(analysis: Analysis) -> Work | None:
     settings.need("data", "time", why=", for a change")
     if grid is None or times["before"] == times["after"]:
         raise DataError("[change] needs two different times, and a grid: see [prediction].")
-    column = str(analysis.model._layout.time_column)
+    column = str(analysis.model.data.time_column)
     held = settings["prediction"].get("at", {})
     options: dict[str, Any] = {end: held | {column: time} for end, time in times.items()}
     for at in options.values():
@@ -129,4 +129,4 @@ def by_region(analysis: Analysis) -> dict[str, Any]:
 
 
 def _try_pixels(analysis: Analysis, at: Any) -> None:
-    analysis.model._total.locate(rows_for(analysis.model, analysis.grid, at))
+    analysis.model.total.locate(rows_for(analysis.model, analysis.grid, at))

@@ -24,7 +24,7 @@ def validation(analysis: Analysis) -> Work | None:
     if {"holdout", "folds"} <= given.keys():
         raise DataError("[validation] takes holdout for one split or folds for several, not both.")
     split = given.get("holdout", 0.2), given.get("folds"), given.get("block_km")
-    held_out(analysis.model._layout, *split, np.random.default_rng(0))
+    held_out(analysis.model.data, *split, np.random.default_rng(0))
     options = _options(analysis, "validation")
 
     def work(results: Results) -> None:

@@ -33,7 +33,7 @@ IMPORT_IT = "Import read_raster from diseasemap.data_schemas."
 
 
 @dataclass(frozen=True)
-class Layout:
+class Georeference:
     """Where a raster's pixels lie."""
 
     crs: CRS
@@ -52,7 +52,7 @@ class Layout:
         t, (ny, nx) = self.transform, self.shape
         return t.c + t.a * (np.arange(nx) + 0.5), t.f + t.e * (np.arange(ny) + 0.5)
 
-    def window(self, bounds: Bounds | None, margin: int = 0) -> tuple[slice, slice, Layout]:
+    def window(self, bounds: Bounds | None, margin: int = 0) -> tuple[slice, slice, Georeference]:
         """The rows and columns that cover these bounds, and their layout with north up."""
         from affine import Affine
 
@@ -68,7 +68,11 @@ class Layout:
         left = min(t.c + t.a * columns.start, t.c + t.a * columns.stop)
         top = max(t.f + t.e * rows.start, t.f + t.e * rows.stop)
         shape = rows.stop - rows.start, columns.stop - columns.start
-        return rows, columns, Layout(self.crs, Affine(abs(t.a), 0, left, 0, -abs(t.e), top), shape)
+        return (
+            rows,
+            columns,
+            Georeference(self.crs, Affine(abs(t.a), 0, left, 0, -abs(t.e), top), shape),
+        )
 
 
 @dataclass(frozen=True)
@@ -76,13 +80,15 @@ class Raster:
     """An open raster, of which only the part that is asked for is read."""
 
     name: str
-    layout: Layout
+    layout: Georeference
     fetch: Callable[[slice, slice], np.ndarray]  # stored values, NaN where declared missing
     scale: float = 1.0
     offset: float = 0.0
     from_file: bool = True
 
-    def read(self, bounds: Bounds | None = None, margin: int = 0) -> tuple[np.ndarray, Layout]:
+    def read(
+        self, bounds: Bounds | None = None, margin: int = 0
+    ) -> tuple[np.ndarray, Georeference]:
         """The values within some bounds, and their layout."""
         rows, columns, layout = self.layout.window(bounds, margin)
         limits.check_pixels(layout.shape[0] * layout.shape[1])
@@ -212,7 +218,7 @@ def _from_file(dataset: DatasetReader, name: str, crs: CRSLike | None, band: int
     if t.b or t.d:
         raise DataError(f"{name} is rotated. Warp it to a north-up grid, as gdalwarp does.")
     y = t.f + t.e * np.array([0.5, dataset.height - 0.5])
-    layout = Layout(_possible_crs(name, [dataset.crs, crs], y), t, dataset.shape)
+    layout = Georeference(_possible_crs(name, [dataset.crs, crs], y), t, dataset.shape)
     return Raster(name, layout, fetch, dataset.scales[band - 1], dataset.offsets[band - 1])
 
 
@@ -251,7 +257,7 @@ def _from_array(
 
     transform = Affine(dx, 0, float(x[0]) - dx / 2, 0, dy, float(y[0]) - dy / 2)
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
-    layout = Layout(crs, transform, (len(y), len(x)))
+    layout = Georeference(crs, transform, (len(y), len(x)))
     return Raster(name, layout, fetch, float(scale), float(offset), from_file)
 
 

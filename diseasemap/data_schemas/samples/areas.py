@@ -1,16 +1,12 @@
 """What is known of a sample's areas: their covariates and populations."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ..counts import AreaCounts
-from ..errors import DataError, listing
+from ..errors import DataError
 from ..io.tables import as_table
-from ..neighbours import Neighbours
-from ..validation.columns import find_column, is_blank, numbers
+from ..sources import TableSource
+from ..validation.columns import find_column, numbers
 from ..validation.coordinates import without_geometry
 from ..validation.count_rows import read_areas
 from ..validation.labels import match
@@ -31,7 +27,7 @@ def steady_columns(table: pd.DataFrame, place: np.ndarray, size: int) -> pd.Data
     return steady.set_axis(areas).reindex(range(size))
 
 
-def joined(known: pd.DataFrame, areas: Any, area: str, ids: pd.Index) -> pd.DataFrame:
+def joined(known: pd.DataFrame, areas: TableSource, area: str, ids: pd.Index) -> pd.DataFrame:
     """``known`` with the columns of a user's table of areas, joined on its labels."""
     table = without_geometry(as_table(areas))
     if any(name and name not in table for name in table.index.names):
@@ -64,39 +60,3 @@ def populations(known: pd.DataFrame, column: str, ids: pd.Index) -> np.ndarray:
     problems.add(people <= 0, f"{column!r} is not above 0", "Give each area's population.", column)
     problems.refuse()
     return people
-
-
-class AreaEstimates(AreaCounts):
-    """A sample as an area model sees it: each area's size, times its direct estimate."""
-
-    def __init__(
-        self, known: pd.DataFrame, graph: Neighbours, area: str, estimate: Any, size: Any
-    ) -> None:
-        exposure = np.array(size, float).reshape(-1, 1, 1)
-        cases = np.reshape(estimate, exposure.shape) * exposure
-        self._set(
-            _table=known.assign(**{area: graph.ids}).set_axis(graph.ids.rename("area")),
-            _dropped=pd.DataFrame(),
-            _columns={"area": area, "time": None},
-            _axis=None,
-            _cell=np.column_stack([np.arange(len(graph)), np.zeros(len(graph), int)]),
-            graph=graph,
-            diseases=("cases",),
-            times=None,
-            exposure=exposure,
-            exposure_kind="population",
-            cases=cases,
-            lower=cases,
-            observed=~np.isnan(cases),
-            censored=np.zeros(cases.shape, bool),
-        )
-
-    def covariates(self, columns: Iterable[str], *, times: Any = None) -> pd.DataFrame:
-        found = [find_column(self._table, name) for name in columns]
-        for name in found:
-            if (blank := is_blank(self._table[name])).any():
-                raise DataError(
-                    f"The covariate {name!r} has no value for {listing(self.graph.ids[blank])}. "
-                    "Every area is estimated, so give areas= a table with a value for each."
-                )
-        return self._table[found]

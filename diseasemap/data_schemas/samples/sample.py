@@ -1,16 +1,23 @@
 """A weighted sample of people, such as a household survey."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ..data import State, noting_warnings
 from ..errors import DataError, counted, listing, warn
+from ..geometry import Areas
 from ..io.tables import as_table
 from ..neighbours import Neighbours
+from ..outcome import Outcome
+from ..panel import Panel
+from ..quantity import PREVALENCE, Quantity
+from ..rows import Positions
+from ..sources import TableSource
 from ..state import pack, unpack
-from ..tabled import Screened, noting_warnings
 from ..validation.columns import (
     find_column,
     find_columns,
@@ -29,8 +36,12 @@ from .placing import place_by_coordinates
 
 type Columns = str | Sequence[str] | None
 
+# With fewer, an area's own standard error is too noisy to be taken as known, and its logit is
+# too far from normal.
+LEAST_CLUSTERS, LEAST_OF_EACH_OUTCOME = 10, 5
 
-class SampleSurvey(Screened):
+
+class SampleSurvey(Panel):
     """A yes-or-no outcome in a weighted sample, such as a DHS or a MICS, by area.
 
     A person with a blank outcome is in no estimate, and one with no area is only in the overall
@@ -71,16 +82,15 @@ class SampleSurvey(Screened):
     [0.25, 0.5]
     """
 
-    graph: Neighbours
+    diseases = ("cases",)
     _areas: pd.DataFrame  # the direct estimates
     _overall: pd.DataFrame
     _known: pd.DataFrame  # the areas' covariates
-    _columns: dict[str, Any]
 
     @noting_warnings
     def __init__(
         self,
-        table: Any,
+        table: TableSource,
         graph: Neighbours | None = None,
         *,
         area: str | None = None,
@@ -131,7 +141,7 @@ class SampleSurvey(Screened):
         if len(empty := graph.ids[areas["n"] == 0]):
             notes.append(f"No sample in {counted(len(empty), 'area')}: {listing(empty)}.")
         self._set(
-            graph=graph,
+            geometry=Areas(graph, area or "area"),
             notes=tuple(notes),
             _areas=areas,
             _overall=direct_estimates(ill, weights, np.where(answered, 0, -1), 1, stages),
@@ -160,6 +170,104 @@ class SampleSurvey(Screened):
         index = pd.Index(["all"] if overall else self.graph.ids, name="area")
         return table[["estimate", "se", "n", "cases", "clusters"]].set_axis(index)
 
+    @cached_property
+    def _table(self) -> pd.DataFrame:  # type: ignore[override]
+        ids = self.graph.ids
+        return self._known.assign(**{self.geometry.column: ids}).set_axis(ids.rename("area"))
+
+    @cached_property
+    def _cells(self) -> Positions:  # type: ignore[override]
+        return {"area": np.arange(len(self.graph))}
+
+    @cached_property
+    def recorded(self) -> Outcome:
+        """Each area's effective cases, out of its effective sample size.
+
+        The variance is that of its logit; or 0 where the area's own is of no use.
+        """
+        observed = self._areas["estimate"].notna().to_numpy()
+        seen = self._areas[observed]
+        p, n, se = (seen[name].to_numpy() for name in ("estimate", "n", "se"))
+        rarer = np.minimum(seen["cases"], n - seen["cases"])
+        own = ((seen["clusters"] >= LEAST_CLUSTERS) & (rarer >= LEAST_OF_EACH_OUTCOME)).to_numpy()
+        effective, variance = seen["modelled_n"].to_numpy(copy=True), np.zeros(len(p))
+        spread = (p * (1 - p))[own]
+        effective[own] = spread / np.maximum(se[own] ** 2, spread / n[own])  # at most n
+        variance[own] = 1 / (effective[own] * spread)
+        notes = []
+        if len(sparse := self.graph.ids[observed][~own]):
+            notes.append(
+                f"In {counted(len(sparse), 'area')} with under {LEAST_CLUSTERS} clusters, or under "
+                f"{LEAST_OF_EACH_OUTCOME} people with either outcome, the likelihood is binomial, "
+                "with the effective sample size that the weights and the survey's correlation "
+                f"within clusters imply: {listing(sparse)}."
+            )
+        return Outcome(
+            y=p * effective,
+            lower=p * effective,
+            exposure=effective,
+            observed=observed,
+            family="fay_herriot",
+            exposure_name="effective_n",
+            quantity=Quantity(PREVALENCE, PREVALENCE),
+            variance=variance,
+            notes=tuple(notes),
+        )
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each area's population; or else its summed sampling weights, which have no unit."""
+        if not self.weights_are_exposures:
+            return self._areas["weight"].to_numpy(float)
+        return populations(self._known, self._columns["population"], self.graph.ids)
+
+    @property
+    def weights_are_exposures(self) -> bool:
+        return self._columns["population"] is not None
+
+    def as_counts(self) -> Outcome:
+        raise DataError(
+            "A weighted sample holds estimates, not counts. Use dm.fay_herriot, or dm.compose "
+            "with no family=."
+        )
+
+    as_trials = as_counts
+
+    def in_place_of_counts(self) -> dict[str, np.ndarray]:
+        direct, outcome = self.direct(), self.outcome
+        columns = {name: direct[name].to_numpy() for name in ("n", "cases", "clusters")}
+        columns["effective_n"] = outcome.spread(outcome.exposure, 0.0)
+        return columns | {"direct": direct["estimate"].to_numpy()}
+
+    def covariates(
+        self, columns: Iterable[str], *, times: Sequence[object] | pd.Index | None = None
+    ) -> pd.DataFrame:
+        """The values of some columns in every area."""
+        found = find_columns(self._table, list(columns))
+        for name in found:
+            if (blank := is_blank(self._table[name])).any():
+                raise DataError(
+                    f"The covariate {name!r} has no value for {listing(self.graph.ids[blank])}. "
+                    "Every area is estimated, so give areas= a table with a value for each."
+                )
+        return self._table[found]
+
+    def without(self, held: np.ndarray) -> Self:
+        areas = self._areas.copy()
+        areas.loc[held, ["estimate", "se"]] = np.nan
+        return self._with(_areas=areas)
+
+    def keeping(self, columns: Collection[str]) -> Self:
+        return self  # it has only figures by area
+
+    def _what_was_seen(self) -> str:
+        return (
+            f"the design-weighted estimates of {len(self.outcome.y):,} of {len(self.graph):,} "
+            f"areas, from {int(self._areas['n'].sum()):,} people. Their variances were found by "
+            "Taylor linearisation, with each area as a domain of the whole design, and were taken "
+            "to be at least those of a simple random sample."
+        )
+
     def _facts(self) -> dict[str, str]:
         whole, columns = self._overall.iloc[0], self._columns
         clusters = f", in {whole.clusters:,.0f} clusters" if columns["cluster"] else ""
@@ -170,28 +278,31 @@ class SampleSurvey(Screened):
             f"weighted by {columns['weight']}",
         }
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> State:
         state = {f"graph_{key}": value for key, value in self.graph._state().items()}
         for name in _TABLES:
             state |= pack(name, getattr(self, f"_{name}"))
         return state | {"columns": self._columns, "notes": list(self.notes)}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> "SampleSurvey":
+    def from_state(cls, state: State) -> Self:
         graph = Neighbours._from_state(
             {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
         )
         tables = {f"_{name}": unpack(name, state) for name in _TABLES}
         tables["_known"] = tables["_known"].reindex(range(len(graph)))  # it may have no column
         sample = object.__new__(cls)
-        sample._set(graph=graph, notes=tuple(state["notes"]), _columns=state["columns"], **tables)
+        sample._set(notes=tuple(state["notes"]), _columns=state["columns"], **tables)
+        sample._set(geometry=Areas(graph, state["columns"]["area"]))
         return sample
 
 
 _TABLES = ("areas", "overall", "known", "dropped")
 
 
-def with_areas(sample: SampleSurvey, areas: Any, population: str | None) -> SampleSurvey:
+def with_areas(
+    sample: SampleSurvey, areas: TableSource | None, population: str | None
+) -> SampleSurvey:
     """The sample with more columns by area, one of which may be the population."""
     known, columns = sample._known, sample._columns
     if areas is not None:
@@ -200,11 +311,6 @@ def with_areas(sample: SampleSurvey, areas: Any, population: str | None) -> Samp
         populations(known, population, sample.graph.ids)
         columns = columns | {"population": population}
     return sample._with(_known=known, _columns=columns)
-
-
-def area_columns(sample: SampleSurvey) -> list[str]:
-    """The columns that have one value for each area."""
-    return [*sample._known.columns, sample._columns["area"]]
 
 
 def _listed(columns: Columns) -> Iterable[str]:

@@ -38,17 +38,27 @@ def words_of(name: object) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", spaced.casefold()))
 
 
-def find_column(table: pd.DataFrame | Iterable[str], name: object) -> str:
-    """The column that `name` means, despite letter case, spaces or underscores."""
-    columns = list(table.columns if isinstance(table, pd.DataFrame) else table)
-    if not isinstance(name, str | int):
-        raise DataError(f"Expected the name of a column, not this {type(name).__name__}.")
+def has_column(columns: Iterable[str], name: object) -> bool:
+    return _column_meant(list(columns), name) is not None
+
+
+def _column_meant(columns: list[str], name: object) -> str | None:
     for key in (str, lambda text: tidy(text).casefold(), _letters):
         matches = [column for column in columns if key(column) == key(name)]
         if len(matches) == 1:
             return matches[0]
         if matches:
             raise DataError(f"{quoted(name)} could mean {listing(matches)}. Rename one of them.")
+    return None
+
+
+def find_column(table: pd.DataFrame | Iterable[str], name: object) -> str:
+    """The column that `name` means, despite letter case, spaces or underscores."""
+    columns = list(table.columns if isinstance(table, pd.DataFrame) else table)
+    if not isinstance(name, str | int):
+        raise DataError(f"Expected the name of a column, not this {type(name).__name__}.")
+    if (found := _column_meant(columns, name)) is not None:
+        return found
     source = getattr(table, "attrs", {}).get("source")
     where = source.get("file") if isinstance(source, dict) else "The table"
     close = " or ".join(map(repr, nearest(name, columns)))

@@ -29,29 +29,29 @@ def predictive_checks(model: Model, posterior: xr.Dataset) -> list[Check]:
 
 
 def _predictive_checks(model: Model, posterior: xr.Dataset) -> Iterator[Check]:
-    draws = model._draws(posterior)
+    draws = model.draws(posterior)
     on_counts = _on_counts(model, draws)
     evidence = Evidence(draws, overdispersed=bool(on_counts) and not on_counts[0].passed)
-    for check in model._total.checks(evidence):
+    for check in model.total.checks(evidence):
         further = f" {remedies.for_knots(model)}" if check.name == "knots" else ""
         yield replace(check, remedy=check.remedy + further)
     yield from on_counts
-    yield from model._likelihood.checks(evidence)
+    yield from model.likelihood.checks(evidence)
 
 
 def _on_counts(model: Model, draws: Draws) -> list[Check]:
     """Those that set the counts beside replicates, if there can be any."""
-    inputs = model._likelihood.inputs.values()
+    inputs = model.likelihood.inputs.values()
     if "linear_predictor" not in draws.posterior or not all(each in draws for each in inputs):
         return []
-    count = np.clip(_MOST_REPLICATES // len(model._rows.y), _LEAST_DRAWS, _MOST_DRAWS)
+    count = np.clip(_MOST_REPLICATES // len(model.outcome.y), _LEAST_DRAWS, _MOST_DRAWS)
     try:
         means, replicates = _replicated(model, _thinned(draws, count))
     except NotImplementedError:  # a user's family may give a density and no way to simulate
         return []
     checks = [_overdispersion(model, means, replicates)]
-    if model._layout.times is not None:
-        faults = inflations(model._layout, model._rows, replicates)
+    if model.data.time_axis is not None:
+        faults = inflations(model.data, model.outcome, replicates)
         remedy = remedies.for_dependence(model, faults) if faults else ""
         checks.append(independence(faults, remedy))
     return checks
@@ -59,11 +59,11 @@ def _on_counts(model: Model, draws: Draws) -> list[Check]:
 
 def prior_checks(model: Model, posterior: xr.Dataset) -> list[Check]:
     """Those on what the priors decide, if the draws for them are at hand."""
-    if not all(variable.name in posterior for variable in model._graph.free_RVs):
+    if not all(variable.name in posterior for variable in model.graph.free_RVs):
         return []
     checks = [prior_check(model, posterior)]
-    if model._scales:
-        checks.append(_variance(model, _thinned(model._draws(posterior), _MOST_DRAWS)))
+    if model.scales:
+        checks.append(_variance(model, _thinned(model.draws(posterior), _MOST_DRAWS)))
     return checks
 
 
@@ -88,7 +88,7 @@ def _variance(model: Model, draws: Draws) -> Check:
 
     That is a fault only if its prior favours it. Otherwise the data do not need the term.
     """
-    parts = [p for p in model._predictor.parts if p.latent.label]
+    parts = [p for p in model.predictor.parts if p.latent.label]
     scales = draws[pt.stack([part.scale for part in parts])]
     in_use: dict[str, bool] = {}
     for part, (low, middle, high) in zip(
@@ -117,16 +117,16 @@ def _variance(model: Model, draws: Draws) -> Check:
 
 def _favours_nothing(model: Model, scale: Tensor, draws: Draws) -> bool:
     """Whether the prior's median of an sd in this scale is itself nearly negligible."""
-    variables = [each for each in ancestors([scale]) if each.name in model._scales]
+    variables = [each for each in ancestors([scale]) if each.name in model.scales]
     return any(
-        np.median(draws.from_prior(each)) ** (1 / model._scales[each.name]) < 2 * _NEGLIGIBLE
+        np.median(draws.from_prior(each)) ** (1 / model.scales[each.name]) < 2 * _NEGLIGIBLE
         for each in variables
     )
 
 
 def _replicated(model: Model, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """In each draw, the counts' means, and counts simulated from them."""
-    rows, likelihood = model._rows, model._likelihood
+    rows, likelihood = model.outcome, model.likelihood
     eta = draws.posterior["linear_predictor"].values
     parameters = likelihood.parameters(draws.posterior)
     means = rows.exposure * likelihood.seen(eta, parameters)
@@ -135,8 +135,8 @@ def _replicated(model: Model, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _overdispersion(model: Model, means: np.ndarray, replicates: np.ndarray) -> Check:
     """The Freeman-Tukey distance of the counts from their means, beside that of replicates."""
-    layout, rows = model._layout, model._rows
-    unit = layout.unit[rows.index] if layout.pooled else np.arange(len(rows.y))
+    data, rows = model.data, model.outcome
+    unit = data.place[rows.index] if data.pooled else np.arange(len(rows.y))
     total = sparse.csr_array((~rows.censored * 1.0, (np.arange(len(unit)), unit)))
 
     def roots(counts: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def pointwise(fit: Fit) -> pd.DataFrame:
 
 
 def log_p_at_estimate(model: Model, posterior: xr.Dataset) -> np.ndarray:
-    likelihood, rows = model._likelihood, model._rows
+    likelihood, rows = model.likelihood, model.outcome
     eta = posterior["linear_predictor"].mean(SAMPLE).to_numpy()
     others = posterior[[v.name for v in likelihood.inputs.values() if hasattr(v, "owner")]]
     parameters = likelihood.parameters(others.median(SAMPLE) if others else others)
@@ -120,8 +120,7 @@ def log_p_at_estimate(model: Model, posterior: xr.Dataset) -> np.ndarray:
 
 def _pair_observations(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
     """For each model, the positions of its observations in an order that is common to all."""
-    layouts = {name: model._layout for name, model in models.items()}
-    tables = {name: layout.identities() for name, layout in layouts.items()}
+    tables = {name: model.data.identities() for name, model in models.items()}
     tables = {name: table.sort_values(list(table)) for name, table in tables.items()}
     orders = {name: table.index.to_numpy() for name, table in tables.items()}
     first, *others = models
@@ -140,8 +139,8 @@ def _pair_observations(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
                 f"{first!r} and {name!r} have their rows in different orders, and some rows look "
                 "alike, so they cannot be paired. Build both from one data object."
             )
-        kinds = {layouts[key].exposure_name for key in (first, name)}
-        exposures = [layouts[key].rows.exposure[orders[key]] for key in (first, name)]
+        kinds = {models[key].outcome.exposure_name for key in (first, name)}
+        exposures = [models[key].data.outcome.exposure[orders[key]] for key in (first, name)]
         if len(kinds) == 1 and not np.allclose(*exposures):
             warn(f"{first!r} and {name!r} have the same cases, but different {kinds.pop()} values.")
     return orders

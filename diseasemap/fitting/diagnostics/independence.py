@@ -6,7 +6,7 @@ Each count may then look ordinary, while totals and rankings are far surer than 
 import numpy as np
 from scipy import stats
 
-from ...data_schemas.layouts import Layout, Rows
+from ...data_schemas import Data, Outcome
 from ...models import Check
 
 _MOST_INFLATION = 2.0  # of the variance of a total
@@ -14,16 +14,16 @@ _CHANCE = 0.001
 OVER_TIME = "over time"
 
 
-def inflations(layout: Layout, rows: Rows, replicates: np.ndarray) -> dict[str, float]:
+def inflations(data: Data, rows: Outcome, replicates: np.ndarray) -> dict[str, float]:
     """Each way in which the counts stray together, and by what factor a total's variance grows."""
-    scores = np.full(len(layout.frame), np.nan)
+    scores = np.full(len(data.rows), np.nan)
     scores[rows.index] = np.where(rows.censored, np.nan, _normal_scores(rows.y, replicates))
-    moment = layout.time_of(layout.frame)
-    if layout.diseases:
-        moment = moment * len(layout.diseases) + layout.frame.disease
-    factors = {f"across {'sites' if layout.graph is None else 'areas'}": _at_once(scores, moment)}
-    if "time" in layout.coords:  # each place has an unbroken series
-        shape = len(layout.coords["area"]), len(layout.coords["time"]), -1
+    moment = data.time_of(data.rows)
+    if data.outcome_names:
+        moment = moment * len(data.outcome_names) + data.rows.indices["disease"]
+    factors = {f"across {data.geometry.noun}s": _at_once(scores, moment)}
+    if "time" in data.coords:  # each place has an unbroken series
+        shape = len(data.coords["area"]), len(data.coords["time"]), -1
         factors[OVER_TIME] = _over_time(scores.reshape(shape))
     return {way: factor for way, factor in factors.items() if factor > _MOST_INFLATION}
 

@@ -100,9 +100,9 @@ def prior_check(model: Model, posterior: xr.Dataset) -> Check:
 
 
 def influences(model: Model, posterior: xr.Dataset) -> Iterator[Influence]:
-    graph, parts = model._graph, model._predictor.parts
+    graph, parts = model.graph, model.predictor.parts
     coefficients = {part.latent.variable for part in parts if part.latent.columns}
-    for name, parameter in model._declared.items():
+    for name, parameter in model.declared.items():
         variable = parameter.variable
         if isinstance(parameter.prior, Flat):
             continue

@@ -20,7 +20,7 @@ def wider_family(likelihood: Likelihood) -> str:
 
 
 def for_sampler(model: Model) -> str:
-    declared = model._declared.values()
+    declared = model.declared.values()
     if any(each.power and (each.given or each.published) for each in declared):
         return 'Drop a term, or use firmer priors, such as priors="pc".'
     return "Drop a term, or give it a prior from what you know."
@@ -31,13 +31,13 @@ def for_knots(model: Model) -> str:
 
 
 def for_overdispersion(model: Model) -> str:
-    layout = model._layout
+    data = model.data
     if restored := _restore(model, ["field", "nugget", "trend", "season", "interaction"]):
         return restored
-    if layout.pooled and not any(isinstance(term, Nugget) for term in model.terms):
+    if data.pooled and not any(isinstance(term, Nugget) for term in model.terms):
         return "Add dm.terms.Nugget()."
-    wider = wider_family(model._likelihood)
-    if wider and not has_noise_by_row(model._total, layout.observed):
+    wider = wider_family(model.likelihood)
+    if wider and not has_noise_by_row(model.total, data.outcome.observed):
         return f"Choose a {wider} likelihood."
     return _LOOK
 

@@ -13,7 +13,7 @@ from .interpreter import interpreted
 
 
 def shape_of(model: Model, variable: Tensor) -> tuple[int, ...]:
-    graph = model._graph
+    graph = model.graph
     dims = graph.named_vars_to_dims.get(variable.name, ())
     return tuple(len(graph.coords[dim]) for dim in dims)
 
@@ -27,7 +27,7 @@ class Hyperparameters:
     """Functions of theta: the model's non-Gaussian variables on PyMC's unconstrained scale."""
 
     def __init__(self, model: Model, variables: list[Tensor], wanted: list[Tensor]) -> None:
-        graph = model._graph
+        graph = model.graph
         shapes = [shape_of(model, variable) for variable in variables]
         self.variables, self.shapes = variables, shapes
         self.slices = slices([int(np.prod(shape)) for shape in shapes])

@@ -49,8 +49,8 @@ class System:
 
     def __init__(self, model: Model) -> None:
         # The rest of the engine knows the model only by these.
-        self.model, self.likelihood, self.rows = model, model._likelihood, model._rows
-        self.scales, predictor = model._scales, model._predictor
+        self.model, self.likelihood, self.rows = model, model.likelihood, model.outcome
+        self.scales, predictor = model.scales, model.predictor
 
         parts = predictor.parts
         every = list(dict.fromkeys(part.latent for part in parts))
@@ -69,7 +69,7 @@ class System:
         self.layout = Layout(np.hstack(patterns), self.constraints, *design, self.height)
 
         latent_variables = {latent.variable for latent in self.latents}
-        variables = [rv for rv in model._graph.free_RVs if rv not in latent_variables]
+        variables = [rv for rv in model.graph.free_RVs if rv not in latent_variables]
         self.varying, wanted = [], []
         fixed = [(np.empty(0, np.uint32), np.empty(0), 0.0)]
         self._projection: np.ndarray | None = None
@@ -155,7 +155,7 @@ class System:
                 values = values @ matrix.T if copies.shape[-1] == 1 else matrix @ copies
             flat[latent.variable] = values
         if rows.size:
-            flat[self.model._graph["linear_predictor"]] = rows
+            flat[self.model.graph["linear_predictor"]] = rows
         return {
             variable.name: values.reshape(*records.shape[:2], *shape_of(self.model, variable))
             for variable, values in flat.items()

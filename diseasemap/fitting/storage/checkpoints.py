@@ -166,7 +166,7 @@ def _as_written(given: Model, format: int) -> tuple[Model, str]:
 
 def _is_unchanged(model: Model, header: dict[str, Any]) -> bool:
     """Whether an older checkpoint is of this very model, so that its chains can go on."""
-    if model.name == "shared_component" and model._added:  # see `in_todays_order`
+    if model.name == "shared_component" and model.added:  # see `in_todays_order`
         return False
     former, expected = _as_written(model, header["format"])
     same = (former.equation, former.priors) == (model.equation, model.priors)

@@ -2,35 +2,26 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-import numpy as np
-import pandas as pd
-
-from ...data_schemas import AreaCounts, DataError, find_column
+from ...data_schemas import Data, DataError, find_column
 from ...data_schemas.formula.lags import lags_in
 from ...data_schemas.identifiers import dropped_rows, without_cells
-from ...data_schemas.layouts.frame import has_column
-from ...data_schemas.tabled import Screened, Tabled
+from ...data_schemas.validation.columns import has_column
 from ...models import Model
 from ...models.building.specification import Specification
 
 type Keep = bool | str | Sequence[str]
 
 
-def trimmed(model: Model, keep: Keep) -> Screened:
+def trimmed(model: Model, keep: Keep) -> Data:
     """The model's data, with only what the model reads, what describes areas, and ``keep``."""
     data = model.data
     if keep is True:
         return data
     wanted = columns_to_keep(model, keep)
     notes = tuple(without_cells(note, data) for note in data.notes)
-    data = data._with(_dropped=dropped_rows(data), notes=notes)
-    if not isinstance(data, Tabled):  # a weighted sample has only figures by area
-        return data
-    wanted += columns_read(model)
-    if isinstance(data, AreaCounts):
-        wanted += _of_whole_areas(data)
-    table = data.table
-    return data._with(_table=table.loc[:, table.columns.isin(wanted)])
+    return data._with(_dropped=dropped_rows(data), notes=notes).keeping(
+        wanted + columns_read(model)
+    )
 
 
 def columns_to_keep(model: Model, keep: Keep) -> list[str]:
@@ -39,13 +30,13 @@ def columns_to_keep(model: Model, keep: Keep) -> list[str]:
         return []
     if not isinstance(keep, Iterable):
         raise DataError(f"keep= takes a list of columns, or True for all of them, not {keep!r}.")
-    columns = list(model._layout.frame.columns)
+    columns = list(model.data.rows.columns)
     return [find_column(columns, name) for name in ([keep] if isinstance(keep, str) else keep)]
 
 
 def columns_read(model: Model) -> list[str]:
     """Those of the outcome, the place and the time, and those that a term or the family names."""
-    variables, columns = model._total.variables, list(model._layout.frame.columns)
+    variables, columns = model.total.variables, list(model.data.rows.columns)
     names = [*variables, *(lag.column for name in variables for lag in lags_in(name))]
     names += _texts([*model.data._columns.values(), *model.terms, model.family])
     return [find_column(columns, name) for name in names if has_column(columns, name)]
@@ -62,19 +53,3 @@ def _texts(value: object) -> Iterator[str]:
     elif isinstance(value, list | tuple):
         for each in value:
             yield from _texts(each)
-
-
-def _of_whole_areas(counts: AreaCounts) -> list[str]:
-    """The columns with one value for each area, as a region has, or for each time, as a month."""
-    area, time = counts._cell.T[:2]
-    counted = counts.observed.any(axis=2)[area, time]  # other rows may leave them blank
-
-    def is_steady(cells: pd.Series, group: np.ndarray) -> bool:
-        codes = pd.Series(pd.factorize(cells.astype(str))[0])
-        return bool((codes[counted].groupby(group[counted]).nunique() <= 1).all())
-
-    return [
-        str(name)
-        for name, cells in counts.table.items()
-        if is_steady(cells, area) or is_steady(cells, time)
-    ]

@@ -20,7 +20,7 @@ def derivable(model: Model, idata: xr.DataTree) -> list[str]:
 
     One that the user has changed is not among them.
     """
-    posterior, graph = idata["posterior"], model._graph
+    posterior, graph = idata["posterior"], model.graph
     names = [each.name for each in graph.deterministics if each.name in posterior]
     paths = [f"posterior/{name}" for name in names if posterior[name].size > LARGE]
     if "log_likelihood" in idata.children and list(idata["log_likelihood"].data_vars) == ["y"]:

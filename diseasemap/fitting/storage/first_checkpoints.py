@@ -32,7 +32,7 @@ _ORDERS = {
 
 def as_first_released(model: Model) -> Model:
     """Every prior then applied to the covariates as typed."""
-    if not model._rescalings:
+    if not model.rescalings:
         return model
     return model.with_priors({k: getattr(each, "prior", each) for k, each in model.priors.items()})
 
@@ -49,7 +49,7 @@ def first_record(model: Model, second: list[Any]) -> list[Any]:
 
 
 def first_posterior(model: Model, records: np.ndarray) -> xr.Dataset:
-    graph, parts = model._graph, model._predictor.parts
+    graph, parts = model.graph, model.predictor.parts
     gaussian = [part.latent.variable.name for part in parts if part.latent.prior is not None]
     latents = list(dict.fromkeys(gaussian))
     if model.name in _ORDERS:  # its noise came before its ICAR
@@ -65,8 +65,8 @@ def first_posterior(model: Model, records: np.ndarray) -> xr.Dataset:
         found[name], start = records[..., start:end].reshape(*records.shape[:2], *shape), end
     coords = dict(zip(SAMPLE, map(np.arange, records.shape), strict=False))
     posterior = xr.Dataset(labelled(model, found), coords)
-    first = model._draws(posterior[names].isel(draw=[0]))
-    if not np.allclose(first[model._predictor.value], found["linear_predictor"][:, 0]):
+    first = model.draws(posterior[names].isel(draw=[0]))
+    if not np.allclose(first[model.predictor.value], found["linear_predictor"][:, 0]):
         raise DataError("The model does not agree with this checkpoint's draws. Fit it again.")
     return posterior
 

@@ -72,15 +72,15 @@ def former_model(model: Model) -> Model:
     """What the call that made this model made then. A checkpoint holds no model of its own."""
     options = _with_former_defaults(model.name, model.options)
     if model.name == "compose":
-        options.setdefault("family", model._layout.family)
-    former = build(model.name, model.data, options, tuple(map(as_formerly, model._added)))
+        options.setdefault("family", model.data.outcome.family)
+    former = build(model.name, model.data, options, tuple(map(as_formerly, model.added)))
     return former.with_priors(dict(_former_priors(former)))
 
 
 def _former_priors(model: Model) -> list[tuple[str, Prior]]:
     """Every field had the village logit's priors, and "pc" did not allow for the sites' spacing."""
     priors = []
-    declared, sites = model._declared, model._layout.sites
+    declared, sites = model.declared, model.data.geometry.sites
     penalised = isinstance(model.options.get("priors"), str)
     for name, prior in model.priors.items():
         stem = name.removesuffix("_sd")
@@ -113,7 +113,7 @@ def in_former_order(factory: str, priors: Iterable[str]) -> list[str]:
 
 def in_todays_order(system: System, records: np.ndarray) -> np.ndarray:
     """A checkpoint's draws. The shared-component model declared its scales before any slope."""
-    hyper, dims = system.hyper, system.model._graph.named_vars_to_dims
+    hyper, dims = system.hyper, system.model.graph.named_vars_to_dims
     later = np.ones(records.shape[-1], bool)
     for variable, span in zip(hyper.variables, hyper.slices, strict=True):
         later[span] = dims.get(variable.name) not in (("component",), ("tied",))

@@ -8,37 +8,35 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...data_schemas import DataError
+from ...data_schemas import DATA_CLASSES, Data, DataError
 from ...data_schemas.formula.codes import codes_as_numbers
-from ...data_schemas.layouts import LAYOUTS
 from ...data_schemas.state import quietly
-from ...data_schemas.tabled import from_state, state_of
 from ...models import Knots, Model
 from ...models.composing import build
 from .migration import MODEL_FORMAT, in_former_order, migrated
 from .values import decode, encode
 
 
-def describe_data(data: Any) -> dict[str, Any]:
-    state = {name: encode(value) for name, value in state_of(data).items()}
+def describe_data(data: Data) -> dict[str, Any]:
+    state = {name: encode(value) for name, value in data.state().items()}
     return {"class": type(data).__name__, "state": state}
 
 
 def describe_model(model: Model) -> dict[str, Any]:
     """The call as it was given, and as it came out once every default was filled in."""
-    settled = model._total.settled
+    settled = model.total.settled
     # Knots that were given as a table or a file, which may be gone, are kept as coordinates.
     listed = [(a, b) for a, b in settled if _is_listed(a)]
 
     def described(arguments: dict[str, Any], swaps: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
-        added = {"added": model._added} if model._added else {}
+        added = {"added": model.added} if model.added else {}
         return {name: encode(value, swaps) for name, value in (arguments | added).items()}
 
     return {
         "format": MODEL_FORMAT,
         "factory": model.name,
         "given": described(dict(model.options), listed),
-        "resolved": described(dict(model._settled) | {"priors": model.priors}, settled),
+        "resolved": described(dict(model.settled) | {"priors": model.priors}, settled),
         "terms": encode(model.terms, settled),
         "family": encode(model.family),
     }
@@ -58,8 +56,8 @@ def rebuild(
     """
     model_record = migrated(model_record, classes)
     state = {name: decode(value) for name, value in data_record["state"].items()}
-    kinds: dict[str, Any] = {kind.__name__: kind for kind in LAYOUTS}
-    data = from_state(kinds[data_record["class"]], state)
+    kinds = {kind.__name__: kind for kind in DATA_CLASSES}
+    data = kinds[data_record["class"]].from_state(state)
 
     def built(which: str, **changes: Any) -> Model:
         options = {name: decode(value, classes) for name, value in model_record[which].items()}
@@ -93,12 +91,12 @@ def probe(model: Model, posterior: xr.Dataset) -> np.ndarray:
     It changes with the order of sites, the coding of covariates, the kernel or a term's scaling,
     so it shows whether a rebuilt model still gives the draws the same meaning.
     """
-    free = [variable.name for variable in model._graph.free_RVs]
+    free = [variable.name for variable in model.graph.free_RVs]
     if any(name not in posterior for name in free):  # the user kept only some variables
         return np.empty(0)
-    first = model._draws(posterior[free].isel(chain=[0], draw=[0]))
+    first = model.draws(posterior[free].isel(chain=[0], draw=[0]))
     # The predictor alone would not notice a covariate's new unit, under a standardised prior.
     names = in_former_order(model.name, model.priors)
-    rescaled = [model._graph[name] for name in names if name in model._rescalings]
-    values = first.evaluate([model._predictor.value, *rescaled])
+    rescaled = [model.graph[name] for name in names if name in model.rescalings]
+    values = first.evaluate([model.predictor.value, *rescaled])
     return np.concatenate([each.ravel() for each in values])

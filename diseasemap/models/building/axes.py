@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...data_schemas import DataError, Locations, Neighbours, find_column
+from ...data_schemas import Data, DataError, Locations, Neighbours, Rows, find_column
 from ...data_schemas.errors import nearest
 from ...data_schemas.formula.design import levels_of
-from ...data_schemas.layouts import Frame, Layout
 from ...data_schemas.times import TimeAxis, time_axis
 from ...data_schemas.validation.columns import fill_or_drop, is_blank
 from ...data_schemas.validation.labels import label, match
@@ -63,7 +62,7 @@ class Axis:
     dim: str
     title: str
     labels: pd.Index
-    place: Callable[[Frame], Placement] = lambda rows: Placement(np.empty(0, int))
+    place: Callable[[Rows], Placement] = lambda rows: Placement(np.empty(0, int))
     variables: tuple[str, ...] = ()
     ordered: bool = False
     graph: Neighbours | None = None
@@ -74,16 +73,16 @@ class Axis:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def is_known(self, rows: Frame) -> bool:
+    def is_known(self, rows: Rows) -> bool:
         """Whether these rows say which level each of them has."""
-        return all(map(rows.has, self.variables)) and (self.sites is None or rows.site is not None)
+        return all(map(rows.has, self.variables)) and (self.sites is None or "site" in rows.indices)
 
-    def blank(self, rows: Frame) -> np.ndarray:
+    def blank(self, rows: Rows) -> np.ndarray:
         """Which of these rows leave their level blank."""
         cells = rows.table(self.variables)
         return np.any([np.zeros(len(rows), bool), *(is_blank(cells[c]) for c in cells)], axis=0)
 
-    def refuse_misnamed(self, rows: Frame) -> None:
+    def refuse_misnamed(self, rows: Rows) -> None:
         """An absent column is averaged over, but not if it is there under a slip of a name."""
         if len(self.variables) == 1 and not rows.has(name := self.variables[0]):
             for other in nearest(name, (each for each in rows.columns if isinstance(each, str))):
@@ -98,62 +97,63 @@ class Axis:
         return replace(self, labels=pd.RangeIndex(len(self) + more))
 
 
-def known(attribute: str) -> Callable[[Frame], Placement]:
-    return lambda rows: Placement(getattr(rows, attribute))
+def known(index: str) -> Callable[[Rows], Placement]:
+    return lambda rows: Placement(rows.indices[index])
 
 
-def areas(layout: Layout, what: str) -> Axis:
-    if layout.graph is None:
+def areas(data: Data, what: str) -> Axis:
+    if data.geometry.graph is None:
         raise DataError(
-            f"{what} is an effect by area, so it needs dm.AreaCounts. For the levels of a column "
-            "use dm.terms.Group, and for points dm.terms.GaussianProcess."
+            f"{what} is an effect by area, so it needs dm.AreaCounts, or area= and graph=. For "
+            "the levels of a column use dm.terms.Group, and for points dm.terms.GaussianProcess."
         )
-    return Axis("area", "area", layout.graph.ids, known("area"), graph=layout.graph)
+    dim = dimension("area", data.geometry.labels)
+    return Axis(dim, "area", data.geometry.labels, known("area"), graph=data.geometry.graph)
 
 
-def sites(layout: Layout, what: str) -> Axis:
-    if layout.sites is None:
+def sites(data: Data, what: str) -> Axis:
+    if data.geometry.sites is None:
         raise DataError(
             f"{what} is an effect by site, so it needs data at points, such as a dm.PointSurvey. "
             "For areas use dm.terms.BYM2, and for the levels of a column dm.terms.Group."
         )
-    labels = pd.RangeIndex(len(layout.sites))
-    return Axis(dimension("site", labels), "site", labels, known("site"), sites=layout.sites)
+    labels = pd.RangeIndex(len(data.geometry.sites))
+    return Axis(dimension("site", labels), "site", labels, known("site"), sites=data.geometry.sites)
 
 
-def times(layout: Layout, what: str, owner: str, over: str | None = None) -> Axis:
+def times(data: Data, what: str, owner: str, over: str | None = None) -> Axis:
     """The data's own times, or the equally spaced steps of the column ``over``."""
-    column = layout.time_column if over is None else find_column(layout.frame.columns, over)
-    if column != layout.time_column:
+    column = data.time_column if over is None else find_column(data.rows.columns, over)
+    if column != data.time_column:
         assert column is not None
-        steps = time_axis(_cells(layout.frame, [column])[column])[0]
+        steps = time_axis(_cells(data.rows, [column])[column])[0]
         dim = dimension(f"{owner}_step", steps.labels())
         return _in_time(
-            layout,
+            data,
             dim,
             column,
             steps,
             lambda rows: steps.positions(_cells(rows, [column])[column]),
             (column,),
         )
-    if layout.times is None or layout.times.length < 2:
+    if data.time_axis is None or data.time_axis.length < 2:
         raise DataError(
             f"{what} needs at least two times. Give the data a time= column, or name a column "
             "with over=."
         )
-    dim = dimension("time", layout.times.labels())
-    return _in_time(layout, dim, "time", layout.times, layout.time_of, layout.time_variables)
+    dim = dimension("time", data.time_axis.labels())
+    return _in_time(data, dim, "time", data.time_axis, data.time_of, data.time_variables)
 
 
 def _in_time(
-    layout: Layout,
+    data: Data,
     dim: str,
     title: str,
     steps: TimeAxis,
-    positions: Callable[[Frame], np.ndarray],
+    positions: Callable[[Rows], np.ndarray],
     variables: tuple,
 ) -> Axis:
-    def place(rows: Frame) -> Placement:
+    def place(rows: Rows) -> Placement:
         at = positions(rows)
         before, after = np.arange(min(at.min(), 0), 0), np.arange(steps.length, at.max() + 1)
         if len(before) + len(after) > MAX_NEW_STEPS:
@@ -168,31 +168,31 @@ def _in_time(
     labels = steps.labels()
     even = labels.dtype.kind == "i" and len(np.unique(np.diff(labels))) == 1
     numbers = labels.to_numpy() if even else np.arange(len(labels))
-    line = Line(numbers, numbers[positions(layout.frame)], layout.frame.disease)
+    line = Line(numbers, numbers[positions(data.rows)], data.rows.indices.get("disease"))
     return Axis(dim, title, labels, place, variables, ordered=True, line=line)
 
 
 def levels(
-    layout: Layout, columns: Sequence[str], owner: str, labels: Sequence[object] | None = None
+    data: Data, columns: Sequence[str], owner: str, labels: Sequence[object] | None = None
 ) -> Axis:
     """The distinct values of a column, or of several together; or else these ``labels``."""
-    columns = [find_column(layout.frame.columns, column) for column in columns]
-    if labels is None and columns == [layout.area_column]:
-        return areas(layout, owner)
-    if labels is None and columns == [layout.time_column]:
-        return times(layout, owner, owner)
+    columns = [find_column(data.rows.columns, column) for column in columns]
+    if labels is None and columns == [data.geometry.column]:
+        return areas(data, owner)
+    if labels is None and columns == [data.time_column]:
+        return times(data, owner, owner)
 
-    def keys(rows: Frame) -> pd.Series:
+    def keys(rows: Rows) -> pd.Series:
         table = _cells(rows, columns)
         if len(columns) == 1:
             return table[columns[0]]
         return table.astype(object).map(label).agg(":".join, axis=1)
 
     found = pd.Index(
-        levels_of(keys(layout.frame).rename(":".join(columns))) if labels is None else labels
+        levels_of(keys(data.rows).rename(":".join(columns))) if labels is None else labels
     )
 
-    def place(rows: Frame) -> Placement:
+    def place(rows: Rows) -> Placement:
         cells = keys(rows)
         index = match(cells, found)[0]
         codes, new = pd.factorize(cells[index < 0].astype(object).map(label))
@@ -205,11 +205,11 @@ def levels(
     line = None
     if labels is None and found.dtype.kind in "iuf":
         numbers = found.to_numpy(float)
-        line = Line(numbers, numbers[place(layout.frame).index], layout.frame.disease)
+        line = Line(numbers, numbers[place(data.rows).index], data.rows.indices.get("disease"))
     return Axis(dim, ":".join(columns), found, place, tuple(columns), line=line)
 
 
-def _cells(rows: Frame, columns: Sequence[str]) -> pd.DataFrame:
+def _cells(rows: Rows, columns: Sequence[str]) -> pd.DataFrame:
     table = rows.table(columns)
     problems = Problems(table)
     for column in columns:

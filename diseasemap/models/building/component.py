@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Rows
 from ..checks import Check, Evidence
 from ..draws import Draws
 from ..tensors import Tensor
@@ -53,7 +52,7 @@ class Component:
     settled: Sequence[tuple[object, object]] = ()
     notes: Sequence[str] = ()
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         """What the conditional needs to know of these rows; None if the noise has no level there.
 
         Any fault in the rows is found here, before there are draws.
@@ -100,7 +99,7 @@ class Sum(Component):
         )
         return replace(total, **changes)
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         return [part.locate(rows) for part in self.parts]
 
     def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
@@ -122,13 +121,13 @@ class Wrapper(Component):
 
     inner: Component
 
-    def locate_factor(self, rows: Frame) -> Any:
+    def locate_factor(self, rows: Rows) -> Any:
         raise NotImplementedError
 
     def factor(self, located: Any, draws: Draws) -> Conditional:
         raise NotImplementedError
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         if (located := self.inner.locate(rows)) is None:
             rows.table(self.inner.variables)  # which names the column that is absent
             raise DataError(f"{self.symbol} is known only at the rows that were fitted.")

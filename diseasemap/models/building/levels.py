@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ...data_schemas import DataError
+from ...data_schemas import DataError, Rows
 from ...data_schemas.errors import listing
-from ...data_schemas.layouts import Frame
 from ..draws import Draws
 from ..gmrf.markov import Markov
 from ..gmrf.process import Process
@@ -43,7 +42,7 @@ class Unit:
         """What the prior leaves free, such as a second-order walk's straight line."""
         return [slopes for process in self.processes if (slopes := process.slopes()) is not None]
 
-    def place(self, rows: Frame) -> Placement:
+    def place(self, rows: Rows) -> Placement:
         placement = self.axis.place(rows)
         if len(placement.new) and not (
             self.precision and (self.axis.ordered or self.is_independent)
@@ -136,7 +135,7 @@ class Indexed(Component):
     values: Tensor
     sd: Tensor
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         axis = self.unit.axis
         if self.noise is not None and not axis.is_known(rows):
             axis.refuse_misnamed(rows)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ...data_schemas.layouts import Frame
+from ...data_schemas import Rows
 from ..tensors import Tensor
 from .axes import Axis
 
@@ -76,7 +76,7 @@ class Slopes:
     beta: Tensor
     columns: list[str]
     variables: list[str]
-    matrix: Callable[[Frame], np.ndarray]
+    matrix: Callable[[Rows], np.ndarray]
     covariates: np.ndarray
     label: str = ""
     shift: Tensor = None

@@ -9,8 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from ...data_schemas import DataError, Formula, find_column
-from ...data_schemas.layouts import Frame, Layout
+from ...data_schemas import Data, DataError, Formula, Rows, find_column
 from ..priors import Prior, Standardised
 from ..tensors import Tensor
 from . import axes, latents
@@ -59,7 +58,7 @@ class Scope:
         Scales that an enclosing term has declared for those inside it, by name.
     """
 
-    layout: Layout
+    data: Data
     parameters: Parameters
     bounded: bool
     earlier: tuple[Component, ...] = ()
@@ -73,8 +72,8 @@ class Scope:
     part: str = ""  # how the name ends, if this is one of the parts of a term
 
     @property
-    def rows(self) -> Frame:
-        return self.layout.frame
+    def rows(self) -> Rows:
+        return self.data.rows
 
     @property
     def slopes(self) -> list[Slopes]:
@@ -95,19 +94,19 @@ class Scope:
 
     def areas(self) -> Axis:
         """The areas of the data's graph, which is the axis's ``graph``."""
-        return axes.areas(self.layout, f"The term {self.name!r}")
+        return axes.areas(self.data, f"The term {self.name!r}")
 
     def times(self, over: str | None = None) -> Axis:
         """The data's times, or the equally spaced steps of the column ``over``."""
-        return axes.times(self.layout, f"The term {self.name!r}", self.name, over)
+        return axes.times(self.data, f"The term {self.name!r}", self.name, over)
 
     def levels(self, *columns: str, labels: Sequence[object] | None = None) -> Axis:
         """The distinct values of a column."""
-        return axes.levels(self.layout, columns, self.name, labels)
+        return axes.levels(self.data, columns, self.name, labels)
 
     def formula(self, text: str) -> Formula:
         table = self.rows.table(Formula.variables_of(text, self.rows.columns))
-        return Formula(text, table[self.layout.teaching])
+        return Formula(text, table[self.data.teaching])
 
     def column(self, text: str, what: str) -> Formula:
         """A formula for one numeric column, or for an expression such as ``log(x)``."""
@@ -233,9 +232,11 @@ class Scope:
     def observed(self) -> np.ndarray:
         """The rows that are in the likelihood, and that this copy acts on."""
         mine: list[Any] = [
-            self.rows.disease == copy.position for copy in self.copies if copy.dim == "disease"
+            self.rows.indices["disease"] == copy.position
+            for copy in self.copies
+            if copy.dim == "disease"
         ]
-        return np.all([self.layout.observed, *mine], axis=0)
+        return np.all([self.data.outcome.observed, *mine], axis=0)
 
     def _own(self, variable: Tensor) -> Tensor:
         return variable[self.index] if self.copies else variable

@@ -104,7 +104,7 @@ def _uncertain(inputs: Mapping[str, Any], draws: Draws) -> list[str]:
 
 def _accuracy(scope: Scope, name: str, given: Any) -> Any:
     if isinstance(given, str):
-        rows = scope.layout.frame.take(scope.layout.rows.index)
+        rows = scope.data.rows.take(scope.data.outcome.index)
         column = rows.table([find_column(rows.columns, given)]).iloc[:, 0]
         values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
         if (bad := ~((values > 0) & (values <= 1))).any():

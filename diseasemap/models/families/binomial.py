@@ -7,8 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Layout, Rows
+from ...data_schemas import Data, DataError, Outcome
 from ..building.scope import Scope
 from ..checks import Check, Evidence
 from ..priors import Uniform
@@ -41,9 +40,9 @@ class Binomial(Tested):
     ) -> np.ndarray:
         return rng.binomial(np.asarray(exposure).astype(int), apparent(self.mean(eta), parameters))
 
-    def _on(self, layout: Layout) -> tuple[Family, Rows]:
-        by_person = layout.individual and type(self) is Binomial
-        return Bernoulli(**vars(self)) if by_person else self, layout.trials()
+    def _on(self, data: Data) -> tuple[Family, Outcome]:
+        by_person = data.outcome.individual and type(self) is Binomial
+        return Bernoulli(**vars(self)) if by_person else self, data.as_trials()
 
 
 class Bernoulli(Binomial):
@@ -87,13 +86,13 @@ class BetaBinomial(Tested):
         size = 1 / parameters["overdispersion"] - 1
         return rng.binomial(np.asarray(exposure).astype(int), rng.beta(p * size, (1 - p) * size))
 
-    def _on(self, layout: Layout) -> tuple[Family, Rows]:
-        if (layout.rows.exposure <= 1).all():
+    def _on(self, data: Data) -> tuple[Family, Outcome]:
+        if (data.outcome.exposure <= 1).all():
             raise DataError(
                 "A beta-binomial cannot be told from a binomial with one person a row. Give people "
                 "who belong together one effect, with dm.terms.Group or dm.terms.Nugget."
             )
-        return super()._on(layout)
+        return super()._on(data)
 
 
 _OTHER = {"sensitivity": "specificity", "specificity": "sensitivity"}

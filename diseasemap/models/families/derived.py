@@ -15,7 +15,7 @@ from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from ...data_schemas.layouts import Frame, Layout, Rows
+from ...data_schemas import Data, Outcome, Rows
 from ...data_schemas.validation.columns import parse_numbers
 from ..tensors import UNCOMPILED, Tensor, compiled, value_of
 
@@ -35,17 +35,17 @@ class Exposures:
     typical: float = 1.0
 
     @classmethod
-    def of(cls, layout: Layout, rows: Rows) -> "Exposures":
+    def of(cls, data: Data, rows: Outcome) -> "Exposures":
         if not len(rows.y):
             return cls()
         typical = float(np.quantile(rows.exposure, 0.5, method="lower"))
-        every = cls(typical=typical).at(layout, layout.frame)
+        every = cls(typical=typical).at(data, data.rows)
         every[rows.index] = rows.exposure
         return cls(rows.exposure, every, typical)
 
-    def at(self, layout: Layout, rows: Frame) -> np.ndarray:
+    def at(self, data: Data, rows: Rows) -> np.ndarray:
         """Those of any rows. The median stands in where they have none, as on a grid."""
-        column = getattr(layout.data, "_columns", {}).get(layout.exposure_name)
+        column = data._columns.get(data.outcome.exposure_name)
         given = np.zeros(len(rows))
         if rows.exposure is not None:
             given = rows.exposure()

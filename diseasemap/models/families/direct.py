@@ -8,8 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import expit
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Layout, Rows
+from ...data_schemas import Data, DataError, Outcome
 from ..building.scope import Scope
 from ..tensors import Tensor
 from .family import Family
@@ -25,7 +24,7 @@ class FayHerriot(Family):
     link, bounded, concave, _name = "logit", True, True, "Fay-Herriot"
 
     def parameters(self, scope: Scope) -> dict[str, Any]:
-        return {"variance": scope.layout.variance}
+        return {"variance": scope.data.outcome.variance}
 
     @staticmethod
     def distribution(eta: Tensor, exposure: Tensor, **parameters: Tensor) -> Tensor:
@@ -36,10 +35,10 @@ class FayHerriot(Family):
     ) -> np.ndarray:
         return _random(eta, exposure, parameters["variance"], rng)
 
-    def _on(self, layout: Layout) -> tuple[Family, Rows]:
-        if layout.variance is None:
+    def _on(self, data: Data) -> tuple[Family, Outcome]:
+        if data.outcome.variance is None:
             raise DataError("The Fay-Herriot likelihood is for a dm.SampleSurvey.")
-        return self, layout.rows
+        return self, data.outcome
 
     def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
         return f"direct estimate ~ FayHerriot: its logit is Normal(logit {rate}, known variance)"

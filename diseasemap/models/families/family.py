@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...data_schemas.layouts import Layout, Rows
+from ...data_schemas import Data, Outcome
+from ..building.parameters import Parameters
 from ..building.scope import Scope
 from ..building.specification import Specification
 from ..checks import Check, Evidence
@@ -101,13 +102,17 @@ class Family(Specification):
     def _name(self) -> str:
         return re.sub("(?<!^)(?=[A-Z])", "_", type(self).__name__).lower()
 
-    def _on(self, layout: Layout) -> tuple["Family", Rows]:
+    def _on(self, data: Data) -> tuple["Family", Outcome]:
         """The form of the family that suits these data, and their observations."""
-        rows, family = layout.trials() if self.bounded else layout.counts(), self
+        rows, family = data.as_trials() if self.bounded else data.as_counts(), self
         if self._derives_mean:
             family = copy(self)
-            vars(family)["_exposures"] = derived.Exposures.of(layout, rows)
+            vars(family)["_exposures"] = derived.Exposures.of(data, rows)
         return family, rows
+
+    def _scope(self, data: Data, outcome: Outcome, parameters: Parameters) -> Scope:
+        """What the terms are handed, when they are built on the rows of ``data``."""
+        return Scope(data, parameters, bounded=self.bounded and self.link == "logit")
 
     def _is_concave(self, inputs: Mapping[str, Any]) -> bool:
         return self.concave

@@ -14,8 +14,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Rows
+from ...data_schemas import DataError, Outcome
 from ..checks import Check, Evidence
 from ..draws import Draws
 from ..tensors import Tensor, compiled, value_of
@@ -74,12 +73,12 @@ class Likelihood:
     def density(self) -> Density:
         return Density(self.family.distribution)
 
-    def guess(self, rows: Rows) -> np.ndarray:
+    def guess(self, rows: Outcome) -> np.ndarray:
         """A rough eta for each row, from that row alone."""
         y = (rows.y + rows.lower) / 2
         return self.link.apply((y + 0.5) / (rows.exposure + self.bounded))
 
-    def observe(self, eta: Tensor, rows: Rows) -> None:
+    def observe(self, eta: Tensor, rows: Outcome) -> None:
         """Add the data to the current PyMC model."""
 
         def at(some: np.ndarray) -> dict[str, Any]:
@@ -100,7 +99,7 @@ class Likelihood:
         logp = self.density.censored_logp(options, eta[hidden], rows.exposure[hidden], **at(hidden))
         pm.Potential("suppressed", logp)
 
-    def _require_true_mean(self, rows: Rows) -> None:
+    def _require_true_mean(self, rows: Outcome) -> None:
         """Compare what would be predicted with the sum of y p(y), at a rate like the data's."""
         family, inputs = self.family, _example_of(self.inputs)
         eta = self.link.apply((rows.y.sum() + 0.5) / (rows.exposure.sum() + 1))
@@ -192,7 +191,7 @@ def _compiled_logp(density: Density, names: tuple[str, ...]) -> Callable[..., tu
     return compiled([y, eta, exposure, *rest], [logp])
 
 
-def candidates(rows: Rows) -> np.ndarray:
+def candidates(rows: Outcome) -> np.ndarray:
     """For each row, a column of the counts that it may be; padded with negative numbers."""
     counts = rows.lower + np.arange((rows.y - rows.lower).max() + 1)[:, None]
     return np.where(counts <= rows.y, counts, -1.0)

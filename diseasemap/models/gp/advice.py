@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import ks_2samp
 
-from ...data_schemas import DataError, Locations, PointData
+from ...data_schemas import DataError, Locations, Observations
 from ..checks import Check
 from ..variogram import SiteSummary, semivariogram
 from .kernels import JITTER
@@ -42,7 +42,11 @@ def range_check(
 
 
 def knots_check(
-    field: PlacedField, survey: PointData, design: np.ndarray, km: np.ndarray, overdispersed: bool
+    field: PlacedField,
+    survey: Observations,
+    design: np.ndarray,
+    km: np.ndarray,
+    overdispersed: bool,
 ) -> Check:
     """Too few knots stretch the fitted range, which flatters them. So where the counts are not
     explained, the range of the data's own variogram is tried too."""
@@ -68,7 +72,7 @@ def knots_check(
     )
 
 
-def _variogram_range_km(survey: PointData, design: np.ndarray) -> float:
+def _variogram_range_km(survey: Observations, design: np.ndarray) -> float:
     sites = SiteSummary.of(survey, design)
     try:
         return semivariogram(sites.locations, sites.residuals()).range_km

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...data_schemas import DataError, Locations, PointData, as_table
+from ...data_schemas import DataError, Locations, Observations, as_table
 from ...data_schemas.limits import check_dense_sites
-from ...data_schemas.points import locate
 from ...data_schemas.validation.options import one_of, require
 from ..subset import choose_knots
 from .kernels import KERNELS, Kernel
@@ -33,7 +32,7 @@ class Exact:
 
     kernel: str = "exponential"
 
-    def _place(self, survey: PointData, design: np.ndarray, kernel: Kernel) -> PlacedField:
+    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
         check_dense_sites(len(survey.sites))
         return AtSites(survey.sites, kernel)
 
@@ -66,7 +65,7 @@ class Knots:
         if not isinstance(self.seed, Integral):  # or else each process would draw other knots
             object.__setattr__(self, "seed", int(np.random.default_rng(self.seed).integers(2**31)))
 
-    def _place(self, survey: PointData, design: np.ndarray, kernel: Kernel) -> PlacedField:
+    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
         knots = _knots(self, survey, design)
         check_dense_sites(len(knots))
         return AtKnots(knots, kernel)
@@ -92,7 +91,7 @@ class Vecchia:
     _: KW_ONLY
     kernel: str = "exponential"
 
-    def _place(self, survey: PointData, design: np.ndarray, kernel: Kernel) -> PlacedField:
+    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
         if not (isinstance(self.neighbours, Integral) and 1 <= self.neighbours <= MAX_NEIGHBOURS):
             raise DataError(
                 f"Vecchia takes 1 to {MAX_NEIGHBOURS} neighbours, not {self.neighbours!r}."
@@ -103,7 +102,7 @@ class Vecchia:
 type Field = Exact | Knots | Vecchia
 
 
-def place(field: Field, survey: PointData, design: np.ndarray) -> PlacedField:
+def place(field: Field, survey: Observations, design: np.ndarray) -> PlacedField:
     require("field", field, (Exact, Knots, Vecchia), "Use dm.Exact(), dm.Knots() or dm.Vecchia().")
     kernel = KERNELS[one_of("kernel", field.kernel, KERNELS)]
     if len(survey.sites) < 3:
@@ -114,7 +113,7 @@ def place(field: Field, survey: PointData, design: np.ndarray) -> PlacedField:
     return field._place(survey, design, kernel)
 
 
-def _knots(field: Knots, survey: PointData, design: np.ndarray) -> Locations:
+def _knots(field: Knots, survey: Observations, design: np.ndarray) -> Locations:
     given = field.knots
     if isinstance(given, Integral):
         check_dense_sites(min(int(given), len(survey.sites)))
@@ -123,6 +122,6 @@ def _knots(field: Knots, survey: PointData, design: np.ndarray) -> Locations:
         return choose_knots(survey, design, None, field.seed)
     if isinstance(given, np.ndarray | list):
         given = Locations(np.asarray(given, float), survey.crs)
-    knots = given if isinstance(given, Locations) else locate(survey, as_table(given))
+    knots = given if isinstance(given, Locations) else survey._points.locate(as_table(given))
     first = np.unique(knots.xy, axis=0, return_index=True)[1]
     return knots[np.sort(first)]  # a knot given twice adds nothing

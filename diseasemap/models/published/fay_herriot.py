@@ -7,7 +7,7 @@ logit p[i] = intercept + x'beta + spatial[i]
 from typing import Any
 
 from ...data_schemas import DataError, Formula, SampleSurvey
-from ...data_schemas.samples.sample import area_columns, with_areas
+from ...data_schemas.samples.sample import with_areas
 from ...data_schemas.validation.options import one_of, require
 from ..building.parameters import PriorChoices
 from ..composing import RECIPES, Factory, Recipe, build
@@ -72,7 +72,7 @@ def _recipe(
     priors: PriorChoices = None,
 ) -> Recipe:
     try:
-        Formula.variables_of(covariates, area_columns(sample))
+        Formula.variables_of(covariates, sample.rows.columns)
     except DataError as error:
         raise DataError(
             f"{error} A covariate needs one value for each area: give a table of them as areas=."

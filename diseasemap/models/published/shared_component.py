@@ -95,7 +95,7 @@ class Overall(Term):
 
     def _build(self, scope: Scope) -> Component:
         logs = np.array(self.logs)[:, None]
-        return known(lambda rows: logs[rows.disease], scope, "log overall[disease]")
+        return known(lambda rows: logs[rows.indices["disease"]], scope, "log overall[disease]")
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,7 +126,7 @@ class Components(Term):
 
     def _sds(self, scope: Scope) -> dict[str, Tensor]:
         """The three components' scales are one vector, of which each takes its part."""
-        dimension("component", ["shared", *scope.layout.diseases])
+        dimension("component", ["shared", *scope.data.outcome_names])
         tie = (dimension("tied", ["shared", "specific"]), [0, 1, 1]) if self.tied else None
         sds = {}
         for part in ("structured", "unstructured"):

@@ -45,7 +45,7 @@ class Correlated(Term):
         require_diseases(self, scope)
         scope = replace(scope, named=scope.named or self.term.name is not None)
         name = f"{scope.name}_disease_correlation" if scope.named else "correlation"
-        root, count = _correlation_root(scope, name), len(scope.layout.diseases)
+        root, count = _correlation_root(scope, name), len(scope.data.outcome_names)
         sds = [scope.copy("disease", k).sd() for k in range(count)]
 
         # The effects are the root times independent ones, so their covariance is a Kronecker
@@ -69,7 +69,7 @@ class Correlated(Term):
 
 def _correlation_root(scope: Scope, name: str) -> list[list[Tensor]]:
     """Declares the correlation matrix, and returns the rows of its Cholesky factor."""
-    diseases, parameters = scope.layout.diseases, scope.parameters
+    diseases, parameters = scope.data.outcome_names, scope.parameters
     pairs = dimension("disease_pair", lkj.labels(diseases))
     partial = parameters.variable(
         name, LKJ(1), CORRELATION, dims=pairs, suffix="_raw", variables=len(diseases)

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Rows
 from ...data_schemas.validation.options import whole_number
 from ..building import latents
 from ..building.axes import Axis
@@ -54,11 +53,11 @@ class DistributedLag(Term):
         lags, matrix = pd.RangeIndex(self.first, self.last + 1), matrix_of(formula, scope)
         if formula.levels:
             raise DataError(f"A distributed lag needs numbers, and {self.column!r} has none.")
-        seen = matrix(scope.rows)[scope.layout.observed]
+        seen = matrix(scope.rows)[scope.data.outcome.observed]
         if np.ptp(seen, axis=1).max() == 0:
             raise DataError(f"{self.column!r} never changes within an area, so it has no lags.")
 
-        def design(rows: Frame) -> np.ndarray:
+        def design(rows: Rows) -> np.ndarray:
             return matrix(rows) - seen.mean(axis=0)
 
         straight = np.column_stack([np.ones(len(lags)), lags - np.mean(lags)])

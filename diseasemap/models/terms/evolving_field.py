@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...data_schemas import DataError, limits
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Rows, limits
 from ..building.axes import Axis
 from ..building.conditionals import Conditional
 from ..building.effects import Effect, Latent
@@ -30,7 +29,7 @@ def evolving_field(
     scope: Scope, term: GaussianProcess, inner: Scope, unit: Unit, description: str
 ) -> "EvolvingField":
     """``term``, with its parameters in the scope ``inner``, crossed with ``unit``."""
-    layout, axis, name = scope.layout, unit.axis, scope.effect_name()
+    data, axis, name = scope.data, unit.axis, scope.effect_name()
     if axis.sites is not None or len(unit.processes) > 1:
         raise DataError("Cross a GaussianProcess with AR1(), RandomWalk() or Group(column).")
     levels, level = np.unique(unit.place(scope.rows).index, return_inverse=True)
@@ -40,9 +39,9 @@ def evolving_field(
     if len(levels) < len(axis):
         labels = axis.labels[levels]
         axis = replace(axis, dim=dimension(f"{name}_step", labels), labels=labels)
-    cells, cell = np.unique(np.column_stack([level, layout.unit]), axis=0, return_inverse=True)
+    cells, cell = np.unique(np.column_stack([level, data.place]), axis=0, return_inverse=True)
     grid = _Grid(spatial, axis, Layers.of(unit.processes[0], levels), cells, cell)
-    share = len(cells) / (len(levels) * len(layout.data.sites))
+    share = len(cells) / (len(levels) * len(data.geometry))
     # A basis, as a walk has, ties all of a site's levels together, so none can be left out.
     few = share <= _MOST_SCATTERED and unit.processes[0].unconstrained().basis is None
     carry = _at_cells if few and spatial.field.neighbours else _at_every_pair
@@ -139,7 +138,7 @@ class EvolvingField(Process):
     levels: np.ndarray
     scattered: ScatteredProcess | None
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         return super().locate(rows), self.unit.place(rows)
 
     def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:

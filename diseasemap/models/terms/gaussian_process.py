@@ -9,8 +9,7 @@ import pandas as pd
 import pymc as pm
 from scipy.spatial import KDTree
 
-from ...data_schemas import DataError, Locations, PointData
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Locations, Observations, Rows
 from ..building import axes
 from ..building.axes import Axis
 from ..building.component import Component
@@ -65,7 +64,7 @@ class GaussianProcess(Term):
         text = f"effect of {name}" if scope.named else "spatial field"
         recorded = scope.record(name, sd * raw, [spatial.axis], text)
         return Process(
-            effect=unit[scope.layout.unit] * sd,
+            effect=unit[scope.data.place] * sd,
             symbol=f"{name}[site]",
             definitions=[
                 f"cov({name}) = {scope.name}_{report}{'^2' * (report == 'sd')} * {spatial.formula}",
@@ -81,11 +80,12 @@ class GaussianProcess(Term):
 
     def _spatial(self, scope: Scope, name: str) -> "Spatial":
         """Lay the field over the data, and declare its decay."""
-        layout = scope.layout
-        sites, linear = axes.sites(layout, "A Gaussian process").sites, scope.linear
+        data = scope.data
+        sites, linear = axes.sites(data, "A Gaussian process").sites, scope.linear
         assert sites is not None
         design = linear.matrix(scope.rows) if linear else np.empty((len(scope.rows), 0))
-        field = place(self.field, layout.data, design)
+        assert isinstance(data, Observations)
+        field = place(self.field, data, design)
 
         pc = Exponential(rate=-np.log(0.05) * short_range_km(sites) / 3)
         decay_name, range_name = (scope.qualified(n, bare=True) for n in ("decay", "range_km"))
@@ -107,7 +107,7 @@ class GaussianProcess(Term):
         declared = scope.parameters.declared.get(decay_name)
         penalised = declared is not None and declared.prior == pc
         return Spatial(
-            self.field, field, axis, decay, decay_name, range_name, penalised, layout.data, design
+            self.field, field, axis, decay, decay_name, range_name, penalised, data, design
         )
 
 
@@ -133,7 +133,7 @@ class Spatial:
     decay_name: str
     range_name: str
     penalised: bool  # whether the decay has its default prior
-    survey: PointData
+    survey: Observations
     design: np.ndarray
 
     @property
@@ -169,7 +169,7 @@ class Process(Component):
     def field(self) -> PlacedField:
         return self.spatial.field
 
-    def locate(self, rows: Frame) -> Any:
+    def locate(self, rows: Rows) -> Any:
         assert rows.places is not None
         return np.asarray(rows.places.cartesian_km)
 

@@ -62,7 +62,7 @@ class Nugget(Term):
     description, _text = "independent noise (a nugget)", "nugget"
 
     def axis(self, scope: Scope) -> Axis:
-        return axes.sites(scope.layout, "A nugget")
+        return axes.sites(scope.data, "A nugget")
 
     def precision(self, axis: Axis, **parameters: Tensor) -> Markov:
         return Markov.independent(len(axis))

@@ -5,8 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Rows
 from ..building import latents
 from ..building.axes import Axis, Placement
 from ..building.component import Component
@@ -147,7 +146,7 @@ class Crossed(Component):
     sd: Tensor
     slope_sd: Tensor | None
 
-    def locate(self, rows: Frame) -> tuple[Placement, Placement]:
+    def locate(self, rows: Rows) -> tuple[Placement, Placement]:
         return self.first.place(rows), self.second.place(rows)
 
     def conditional(

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from ...data_schemas import DataError, Formula
+from ...data_schemas import DataError, Formula, Rows
 from ...data_schemas.errors import listing
 from ...data_schemas.formula.design import as_formula
 from ...data_schemas.formula.extrapolation import refuse_class_codes, warn_of_other_units
 from ...data_schemas.formula.scaling import standardiser
-from ...data_schemas.layouts import Frame
 from ...data_schemas.validation.labels import label
 from ..building.component import Component
 from ..building.conditionals import Conditional, Product
@@ -33,11 +32,11 @@ from .term import VAGUE, Term, require_text
 class Regression(Component):
     """``design(rows) @ coefficients``."""
 
-    design: Callable[[Frame], np.ndarray]
+    design: Callable[[Rows], np.ndarray]
     coefficients: Tensor
     findings: Sequence[Check] = ()
 
-    def locate(self, rows: Frame) -> np.ndarray:
+    def locate(self, rows: Rows) -> np.ndarray:
         return self.design(rows)
 
     def conditional(
@@ -49,26 +48,24 @@ class Regression(Component):
         yield from self.findings
 
 
-def matrix_of(
-    formula: Formula, scope: Scope, *, warn: bool = True
-) -> Callable[[Frame], np.ndarray]:
+def matrix_of(formula: Formula, scope: Scope, *, warn: bool = True) -> Callable[[Rows], np.ndarray]:
     """A function from rows to their design matrix, which warns if new rows look wrong."""
 
-    def matrix(rows: Frame) -> np.ndarray:
+    def matrix(rows: Rows) -> np.ndarray:
         table = rows.table(formula.variables)
         refuse_class_codes(formula, rows.classes)
         result = formula.matrix(table)
         if warn and not rows.own:
-            skip = [scope.layout.time_column]
+            skip = [scope.data.time_column]
             warn_of_other_units(formula, table, exhaustive=rows.exhaustive, skip=skip)
         return result
 
     return matrix
 
 
-def _once_for_each(matrix: Callable[[Frame], np.ndarray]) -> Callable[[Frame], np.ndarray]:
+def _once_for_each(matrix: Callable[[Rows], np.ndarray]) -> Callable[[Rows], np.ndarray]:
     """Other terms read it column by column. It is kept only as long as its rows are."""
-    kept: WeakKeyDictionary[Frame, np.ndarray] = WeakKeyDictionary()
+    kept: WeakKeyDictionary[Rows, np.ndarray] = WeakKeyDictionary()
     return lambda rows: kept[rows] if rows in kept else kept.setdefault(rows, matrix(rows))
 
 
@@ -106,7 +103,7 @@ class Linear(Term):
         if self.infer_period:
             return scope.formula(self.formula)
         table = scope.rows.table(Formula.variables_of(self.formula, scope.rows.columns))
-        return Formula(self.formula, table[scope.layout.teaching], infer_period=False)
+        return Formula(self.formula, table[scope.data.teaching], infer_period=False)
 
     def _build(self, scope: Scope) -> Component:
         formula, name = self._formula(scope), scope.name
@@ -122,7 +119,7 @@ class Linear(Term):
             VAGUE,
             columns,
             dim=dimension(scope.qualified("covariate", bare=True), columns),
-            standardiser=standardiser(x[scope.layout.observed], formula.terms()),
+            standardiser=standardiser(x[scope.data.outcome.observed], formula.terms()),
         )
         slopes = Slopes(
             name=name,
@@ -131,7 +128,7 @@ class Linear(Term):
             columns=columns,
             variables=formula.variables,
             matrix=_once_for_each(matrix_of(formula, scope, warn=False)),
-            covariates=x[scope.layout.observed],
+            covariates=x[scope.data.outcome.observed],
             shift=pt.dot(beta, centre) if centred and not self.center else None,
         )
         notes = list(formula.notes) if self.infer_period else []
@@ -153,7 +150,7 @@ class Linear(Term):
 
 def _separation(formula: Formula, scope: Scope) -> Iterator[Check]:
     """A level in which nobody, or everybody, is a case has no finite estimate."""
-    rows, found = scope.layout.rows, []
+    rows, found = scope.data.outcome, []
     mine = scope.observed[rows.index]
     table = scope.rows.table(formula.variables).iloc[rows.index[mine]]
     outcomes = {"no case": rows.y, "no negative result": rows.exposure - rows.lower}
@@ -184,7 +181,7 @@ class Intercept(Term):
         shifts = [sum(each.shift for each in centred if each.copy == copy) for copy in copies]
         to_zero = -(pt.stack(shifts) if scope.copies else shifts[0]) if shifts else None
 
-        def ones(rows: Frame) -> np.ndarray:
+        def ones(rows: Rows) -> np.ndarray:
             return np.ones((len(rows), 1))
 
         effect, value = scope.coefficients(
@@ -196,7 +193,7 @@ class Intercept(Term):
 
 
 def _require_a_case(scope: Scope) -> None:
-    rows = scope.layout.rows
+    rows = scope.data.outcome
     mine = scope.observed[rows.index]
     everyone = scope.bounded and (rows.y == rows.exposure)[mine].all() and mine.any()
     if everyone or not rows.lower[mine].any():
@@ -231,12 +228,12 @@ class Offset(Term):
     def _build(self, scope: Scope) -> Component:
         formula = scope.column(self.expression, "An offset")
         matrix = matrix_of(formula, scope, warn=False)
-        values, rows = matrix(scope.rows)[:, 0], scope.layout.rows
+        values, rows = matrix(scope.rows)[:, 0], scope.data.outcome
         given, exposure = values[rows.index], np.log(rows.exposure)
         if np.ptp(exposure) > 1e-3 and np.ptp(given - exposure) < 1e-6:
             raise DataError(
-                f"offset({self.expression}) repeats the {scope.layout.exposure_name}, which the "
-                "model already allows for. It would count twice: remove the offset."
+                f"offset({self.expression}) repeats the {scope.data.outcome.exposure_name}, which "
+                "the model already allows for. It would count twice: remove the offset."
             )
         if np.ptp(given) > 30:
             raise DataError(
@@ -249,7 +246,7 @@ class Offset(Term):
 
 
 def known(
-    values: Callable[[Frame], np.ndarray], scope: Scope, symbol: str, **more: Any
+    values: Callable[[Rows], np.ndarray], scope: Scope, symbol: str, **more: Any
 ) -> Component:
     """A component with no parameter, from a function that gives a column."""
     effect = Effect.known(values(scope.rows)[:, 0])

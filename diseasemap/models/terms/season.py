@@ -50,7 +50,7 @@ class Season(Term):
         return f"a cyclic {'first' if self.order == 1 else 'second'}-order random walk"
 
     def axis(self, scope: Scope) -> Axis:
-        times = scope.layout.times
+        times = scope.data.time_axis
         if times is None:
             raise DataError("A season needs times. Give the data a time= column.")
         period = self.period or times.steps_a_year
@@ -66,8 +66,8 @@ class Season(Term):
             dimension(f"{scope.name}_step", labels),
             title,
             labels,
-            lambda rows: Placement(times.season(period, scope.layout.time_of(rows))),
-            scope.layout.time_variables,
+            lambda rows: Placement(times.season(period, scope.data.time_of(rows))),
+            scope.data.time_variables,
             ordered=True,
         )
 

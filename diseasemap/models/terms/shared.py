@@ -8,8 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.linalg import helmert
 
-from ...data_schemas import DataError
-from ...data_schemas.layouts import Frame
+from ...data_schemas import DataError, Rows
 from ..building.component import Component, Sum, Wrapper, also_by, declared_by
 from ..building.conditionals import Conditional, Lookup
 from ..building.latents import dimension
@@ -68,7 +67,7 @@ class Shared(Term):
 
 
 def require_diseases(term: Term, scope: Scope) -> None:
-    if not scope.layout.diseases or scope.nested:
+    if not scope.data.outcome_names or scope.nested:
         raise DataError(
             f'{type(term).__name__} is for several diseases, as in dm.AreaCounts(cases={{"a": '
             '"column", "b": "column"}), and cannot stand inside another term.'
@@ -77,7 +76,7 @@ def require_diseases(term: Term, scope: Scope) -> None:
 
 def _loadings(scope: Scope) -> tuple[list[Tensor], dict[str, OfPosterior]]:
     """One for each disease; and what a table shows of them, beside their own draws."""
-    count = len(scope.layout.diseases)
+    count = len(scope.data.outcome_names)
     log_name, name = (scope.qualified(each, bare=True) for each in ("log_delta", "delta"))
     if count > 2:
         dim = dimension("disease_contrast", range(count - 1))
@@ -98,8 +97,8 @@ class Loaded(Wrapper):
 
     loadings: Sequence[Tensor]
 
-    def locate_factor(self, rows: Frame) -> Any:
-        return rows.disease
+    def locate_factor(self, rows: Rows) -> Any:
+        return rows.indices["disease"]
 
     def factor(self, located: Any, draws: Draws) -> Conditional:
         return Lookup(located, np.array([draws[loading] for loading in self.loadings]))
@@ -108,7 +107,7 @@ class Loaded(Wrapper):
 def loaded(inner: Component, loadings: Sequence[Tensor], scope: Scope, **changes: Any) -> Loaded:
     effects = []
     for k, loading in enumerate(loadings):
-        effect = inner.effect * (scope.rows.disease == k)
+        effect = inner.effect * (scope.rows.indices["disease"] == k)
         if hasattr(loading, "owner"):
             effects.append(effect * loading)
         elif loading:
@@ -120,7 +119,7 @@ def loaded(inner: Component, loadings: Sequence[Tensor], scope: Scope, **changes
 
 def for_each_disease(term: Term, scope: Scope) -> Component:
     """A copy of the term for each disease, with its own parameters."""
-    count = len(scope.layout.diseases)
+    count = len(scope.data.outcome_names)
     copies = [scope.copy("disease", k) for k in range(count)]
     parts = [
         loaded(term._build(copy), np.eye(count)[k].tolist(), scope) for k, copy in enumerate(copies)

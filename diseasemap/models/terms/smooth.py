@@ -8,9 +8,8 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy.interpolate import CubicSpline
 
-from ...data_schemas import DataError
+from ...data_schemas import DataError, Rows
 from ...data_schemas.errors import listing, quoted, warn
-from ...data_schemas.layouts import Frame
 from ...data_schemas.validation.options import whole_number
 from ..building import latents
 from ..building.axes import Axis, Line
@@ -23,7 +22,7 @@ from ..tensors import Tensor
 from .linear import Regression, matrix_of
 from .term import VAGUE, Term, require_text
 
-type Design = Callable[[Frame], np.ndarray]
+type Design = Callable[[Rows], np.ndarray]
 
 _MOST_POINTS = 100  # at which the curve is recorded
 
@@ -66,16 +65,16 @@ class Smooth(Term):
         formula, name = scope.column(self.column, "A smooth curve"), scope.effect_name()
         matrix = matrix_of(formula, scope, warn=False)
         x = matrix(scope.rows)[:, 0]
-        seen = x[scope.layout.observed]
+        seen = x[scope.data.outcome.observed]
         distinct = _enough_values(seen, repr(self.column))
         spline, points = Spline(seen, min(self.knots, len(distinct))), distinct
         if len(points) > _MOST_POINTS:
             points = np.linspace(distinct[0], distinct[-1], _MOST_POINTS)
         along = latents.dimension(f"{scope.name}_value", points)
-        line = Line(points, x, scope.rows.disease)
+        line = Line(points, x, scope.rows.indices.get("disease"))
         by = [Axis(along, self.column, pd.Index(points), ordered=True, line=line)]
 
-        def columns(rows: Frame) -> np.ndarray:
+        def columns(rows: Rows) -> np.ndarray:
             values = matrix(rows)[:, 0]
             beyond = (values < distinct[0]) | (values > distinct[-1])
             if beyond.any():
@@ -97,7 +96,7 @@ class Smooth(Term):
             level, curves = axis.place(scope.rows).index, []
             dim = latents.dimension(f"{scope.name}_curve", axis.labels)
             for k, label in enumerate(axis.labels):
-                own = scope.layout.observed & (level == k)
+                own = scope.data.outcome.observed & (level == k)
                 _enough_values(x[own], f"{self.column!r}, where {axis.title} is {quoted(label)},")
                 masked = spline(x) * (level == k)[:, None]
                 curves.append(_curve(scope.copy(dim, k), name, masked, seen.std()))
@@ -149,7 +148,7 @@ def _curve(scope: Scope, name: str, columns: np.ndarray, unit: float) -> tuple[E
 def _by_level(columns: Design, axis: Axis) -> Design:
     """A block of these columns for each level, which is zero in the other levels' rows."""
 
-    def design(rows: Frame) -> np.ndarray:
+    def design(rows: Rows) -> np.ndarray:
         placement = axis.place(rows)
         if len(placement.new):
             new = listing(placement.names) or "a later one"

@@ -68,8 +68,8 @@ class Structured(Term):
         return self.column
 
     def _unit(self, scope: Scope) -> Unit:
-        matrix, layout = self._matrix, scope.layout
-        if find_column(scope.rows.columns, self.column) == layout.area_column:
+        matrix, data = self._matrix, scope.data
+        if find_column(scope.rows.columns, self.column) == data.geometry.column:
             axis = scope.areas()  # so that the effect can be mapped
             if self._levels is not None and len(self._levels) == len(axis):
                 order = np.argsort(positions_of(self._levels, axis.labels, "The precision"))

@@ -6,9 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import pytensor.tensor as pt
 
-from ...data_schemas import DataError, find_column
+from ...data_schemas import DataError, Rows, find_column
 from ...data_schemas.formula.scaling import spread
-from ...data_schemas.layouts import Frame
 from ..building.axes import Axis
 from ..building.columns import fixed_columns, is_explained
 from ..building.component import Component, Sum, Wrapper, also_by, declared_by
@@ -21,7 +20,7 @@ from ..tensors import Tensor
 from .linear import Regression, known, matrix_of
 from .term import VAGUE, Term, require_effect, require_text
 
-type Column = Callable[[Frame], np.ndarray]
+type Column = Callable[[Rows], np.ndarray]
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,7 +137,7 @@ class Multiplied(Wrapper):
 
     column: Column
 
-    def locate_factor(self, rows: Frame) -> np.ndarray:
+    def locate_factor(self, rows: Rows) -> np.ndarray:
         return self.column(rows)
 
     def factor(self, located: np.ndarray, draws: Draws) -> Conditional:
@@ -174,18 +173,18 @@ def _column(linear: Slopes, position: int) -> Column:
 
 def _own_column(scope: Scope, text: str) -> tuple[Column, list[str], list[str]]:
     """Its values at any rows, the columns that it reads, and any notes on them."""
-    layout = scope.layout
-    if layout.times and _as_named(scope, text) == layout.time_column:
-        labels = layout.times.labels(0, 2)
+    data = scope.data
+    if data.time_axis and _as_named(scope, text) == data.time_column:
+        labels = data.time_axis.labels(0, 2)
         step = labels[1] - labels[0] if labels.dtype.kind == "i" else 1  # a year, or else a step
-        return lambda rows: step * layout.time_of(rows).astype(float), [*layout.time_variables], []
+        return lambda rows: step * data.time_of(rows).astype(float), [*data.time_variables], []
     formula = scope.column(text, "A slope that is not in dm.terms.Linear")
     matrix = matrix_of(formula, scope)
     return lambda rows: matrix(rows)[:, 0], formula.variables, list(formula.notes)
 
 
 def _spread(scope: Scope, label: str, column: Column) -> float:
-    x = column(scope.rows)[scope.layout.observed]
+    x = column(scope.rows)[scope.data.outcome.observed]
     if np.ptp(x) <= 1e-12 * abs(x).max():
         raise DataError(f"{label!r} is constant in the rows with data, so it can have no slope.")
     return spread(x)
@@ -209,7 +208,7 @@ def _common_slope(
         columns=[label],
         variables=variables,
         matrix=lambda rows: column(rows)[:, None],
-        covariates=x[scope.layout.observed, None],
+        covariates=x[scope.data.outcome.observed, None],
         label=label,
     )
     line = Regression(

@@ -3,24 +3,30 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ...data_schemas import DataError, Grid, PointCounts, find_column
+from ...data_schemas import DataError, Grid, find_column
 from ...data_schemas.errors import counted, listing
+from ...data_schemas.population.residents import read_regions, residents
 from ...data_schemas.printing import printable
+from ...data_schemas.rows import Held
+from ...data_schemas.sources import MapSource, RasterSource
+from ...data_schemas.validation.options import require
 from ...fitting import Fit
 from ...fitting.diagnostics.failures import provenance
-from ..predictor import Apparent, held_at, rows_for
-from ..regions.population import read_regions, residents
-from ..regions.totals import RegionDraws, draw_regions, require_point_fit
+from ..predictor import Apparent, Predictor
+from ..regions.groups import on_grid
+from ..regions.totals import RegionDraws
+from ..rows import rows_for
 from ..summaries import check_level, tails
-from ..trust import doubts
+from ..trust import doubts, require_fit
 from .guidelines import Guideline, how_often
+
+type Eligible = float | str | Mapping[str, float | str]
 
 _SETTLED = 0.9  # a district whose likeliest class is less probable than this is in doubt
 _CAUTION = "This plan informs a decision; it does not make it."
@@ -33,7 +39,8 @@ class TreatmentPlan:
     Attributes
     ----------
     districts : GeoDataFrame
-        By id: the columns of `aggregate`; the most probable class, ``category``, and its
+        By id: the population, prevalence and number infected, as in `aggregate`; the most
+        probable class, ``category``, and its
         ``probability``; the ``decision``, such as "once a year", and its ``rounds`` a year;
         ``eligible`` people; ``people`` to treat and ``treatments`` a year.
         The ``_lower`` and ``_upper`` of the last two bound what the guideline would call for if
@@ -85,19 +92,19 @@ class TreatmentPlan:
 def treatment_plan(
     fit: Fit,
     grid: Grid,
-    regions: Any,
+    regions: MapSource,
     *,
     id: str,
-    population: Any,
+    population: RasterSource,
     guideline: str | Guideline,
-    eligible: float | str | Mapping[str, float | str],
+    eligible: Eligible,
     certainty: float | None = None,
     apparent: Apparent = True,
     force: bool = False,
     density: bool | None = None,
     level: float = 0.95,
     draws: int | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Held | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> TreatmentPlan:
@@ -138,8 +145,10 @@ def treatment_plan(
     ... )  # doctest: +SKIP
     """
     level = check_level(level)
-    require_point_fit(fit, grid, "treatment_plan")
-    if isinstance(fit.model.data, PointCounts):
+    require_fit(fit, "treatment_plan")
+    require("grid", grid, Grid, "Make one with dm.Grid.from_rasters or dm.Grid.over.")
+    pixels = rows_for(fit.model, grid, at)
+    if not fit.model.likelihood.bounded:
         raise DataError("Guidelines class districts by prevalence, and this is a model of counts.")
     guideline = guideline if isinstance(guideline, Guideline) else Guideline.named(guideline)
     if certainty is not None and not 0.5 <= certainty < 1:
@@ -152,13 +161,12 @@ def treatment_plan(
             f"This fit gives no treatment plan. {' '.join(reasons)} "
             "To see the plan nevertheless, pass force=True."
         )
-    pixels = rows_for(fit.model, grid, at)
-    people = residents(grid, polygons.geometry, population, density)
-    drawn = draw_regions(
-        fit, pixels, polygons, people, progress, seed, draws=draws, apparent=apparent
-    )
+    groups = on_grid(pixels, polygons, residents(grid, polygons.geometry, population, density))
+    rng = np.random.default_rng(seed)
+    source = Predictor(fit, groups.rows, draws=draws, apparent=apparent, rng=rng)
+    drawn = RegionDraws.of(fit, groups, source, progress)
     plan = _plan(drawn, guideline, share, certainty, level)
-    plan.districts.attrs.update(provenance(fit) | held_at(pixels))
+    plan.districts.attrs.update(provenance(fit))
     return plan
 
 
@@ -170,8 +178,10 @@ def _plan(
     level: float,
 ) -> TreatmentPlan:
     districts, rounds = drawn.table(level), np.array(guideline.rounds)
+    # A plan names its columns by what they hold, and has no use for their general names.
+    districts = districts.drop(columns=districts.loc[:, "mean":"cases_upper"].columns)
     known = districts["prevalence"].notna().to_numpy()
-    classes = np.digitize(drawn.prevalence, guideline.thresholds)
+    classes = np.digitize(drawn.total.means, guideline.thresholds)
     chances = np.stack([(classes == k).mean(axis=1) for k in range(len(rounds))], axis=1)
     chances[~known] = np.nan
     likeliest, (chosen, rule) = _choose(chances, None)[0], _choose(chances, certainty)
@@ -211,8 +221,8 @@ def _plan(
     if not known.all():
         notes.append(f"The totals leave out {listing(districts.index[~known])}.")
     notes += [
-        f"Classes are of {drawn.quantity}, weighted by population. Check that the surveys used "
-        "the guideline's test and age group.",
+        f"Classes are of {drawn.quantity.name}, weighted by population. Check that the surveys "
+        "used the guideline's test and age group.",
         _CAUTION,
     ]
     return TreatmentPlan(
@@ -240,7 +250,9 @@ def _interval(need: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(need, tails(level), axis=-1, method="inverted_cdf")
 
 
-def shares_by_class(eligible: Any, regions: gpd.GeoDataFrame, guideline: Guideline) -> np.ndarray:
+def shares_by_class(
+    eligible: Eligible, regions: gpd.GeoDataFrame, guideline: Guideline
+) -> np.ndarray:
     """The share that is treated, district by class."""
     classes = guideline.classes
     treated = [name for name, rounds in zip(classes, guideline.rounds, strict=True) if rounds]
@@ -263,7 +275,7 @@ def shares_by_class(eligible: Any, regions: gpd.GeoDataFrame, guideline: Guideli
     return np.column_stack([eligible_share(eligible, regions)] * len(classes))
 
 
-def eligible_share(eligible: float | str, regions: gpd.GeoDataFrame) -> np.ndarray:
+def eligible_share(eligible: Eligible, regions: gpd.GeoDataFrame) -> np.ndarray:
     given = regions[find_column(regions, eligible)] if isinstance(eligible, str) else eligible
     share = pd.to_numeric(pd.Series(given, regions.index), errors="coerce").to_numpy(float)
     wrong = ~((share > 0) & (share <= 1))

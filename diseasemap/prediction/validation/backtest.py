@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,22 @@ from ...data_schemas import AreaCounts, DataError
 from ...data_schemas.errors import counted, listing, warn
 from ...data_schemas.validation.options import whole_number
 from ...fitting import FitWarning
-from ...fitting.diagnostics.failures import UNCONVERGED, Failure, marks_of
+from ...fitting.diagnostics.failures import marks_of
 from ...fitting.progress import progress_bar
 from ...models import Model
 from ...models.terms.formulas import settings_of
 from .forecasts import Forecasting, forecast_from
-from .refits import refit_each, said_of, worst
+from .refits import refit_each, said_of
+from .scoring import Scores, Scoring
+
+if TYPE_CHECKING:
+    from dask.distributed import Client
 
 _ORIGINS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest(Scores):
     """Scores of forecasts from rolling origins. Errors are in numbers of cases.
 
     Attributes
@@ -51,20 +54,11 @@ class Backtest:
     notes : tuple of str
     """
 
-    me: float
-    mae: float
-    crps: float
-    wis: float
-    log_score: float
     skill: float
-    coverage: pd.Series
     by_horizon: pd.DataFrame
     by_area: pd.DataFrame
-    predictions: pd.DataFrame
     quantiles: pd.DataFrame
-    converged: bool
     notes: tuple[str, ...]
-    _failure: Failure | None = None
 
     def __repr__(self) -> str:
         origins = self.predictions.index.unique("origin")
@@ -77,30 +71,25 @@ class Backtest:
         ]
         return "\n".join([*lines, *self.notes])
 
-    def _repr_html_(self) -> str:
-        return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
-
 
 def backtest(
-    model: Model,
+    scoring: Scoring,
     ahead: int,
-    origins: int | Sequence[Any] | None,
+    origins: int | Sequence[object] | None,
     *,
-    levels: Sequence[float],
-    strict: bool,
-    options: dict[str, Any],
     seed: int | None,
     progress: bool,
-    client: Any,
+    client: "Client | None",
 ) -> Backtest:
-    data, ahead = model.data, whole_number("ahead", ahead, 1)
-    times = model._layout.times
+    model, ahead = scoring.model, whole_number("ahead", ahead, 1)
+    data = model.data
+    times = model.data.time_axis
     if not isinstance(data, AreaCounts) or times is None:
         raise DataError("A backtest needs counts by area and time: dm.AreaCounts(time=...).")
     starts = origin_positions(model, ahead, origins)
     cycles = [value for name, value in settings_of(model.terms) if name == "period" and value]
     period = times.steps_a_year or max(cycles, default=1)
-    shared = Forecasting(model, options, tuple(levels), strict, ahead, period)
+    shared = Forecasting(scoring, ahead, period)
     first = int(np.random.default_rng(seed).integers(2**30))
     tasks, made = [(origin, first + origin) for origin in starts], []
     with progress_bar("Backtesting", len(tasks), progress) as advance:
@@ -126,25 +115,15 @@ def backtest(
         )
     if not len(scores := scores[~unforecast]):
         raise DataError("No exact count follows these origins. Choose earlier ones.")
-    error, inside = scores["cases"] - scores["median"], scores.filter(like="inside_")
-    coverage = [inside[f"inside_{level}"].mean() for level in levels]
     overall = _summary(scores)
     if np.isnan(overall["skill"]):
         notes.append("There is no skill: last year's counts are unknown, or had no error.")
     result = Backtest(
-        me=float(error.mean()),
-        mae=float(error.abs().mean()),
-        crps=float(overall["crps"]),
-        wis=float(overall["wis"]),
-        log_score=float(scores["log_score"].mean()),
+        **scoring.overall(scores, "cases", failures),
         skill=float(overall["skill"]),
-        coverage=pd.Series(coverage, pd.Index(levels, name="level"), name="coverage"),
         by_horizon=scores.groupby("horizon").apply(_summary).astype({"forecasts": int}),
         by_area=scores.groupby("area").apply(_summary).astype({"forecasts": int}),
-        predictions=scores.drop(columns=inside.columns),
         quantiles=pd.concat((each.quantiles for each in made), ignore_index=True),
-        converged=UNCONVERGED not in failures,
-        _failure=worst(failures),
         notes=tuple(notes),
     )
     for table in (result.by_horizon, result.by_area, result.predictions, result.quantiles):
@@ -152,14 +131,14 @@ def backtest(
     return result
 
 
-def origin_positions(model: Model, ahead: int, origins: Any) -> list[int]:
+def origin_positions(model: Model, ahead: int, origins: int | Sequence[object] | None) -> list[int]:
     """Positions in time: those that are named, or the last that leave room for the forecast."""
-    data, times = model.data, model._layout.times
+    data, times = model.data, model.data.time_axis
     assert times is not None
     origins = _ORIGINS if origins is None else origins
-    counted = np.flatnonzero(data.observed.any(axis=(0, 2)))
+    counted = np.unique(data.rows.indices["time"][data.recorded.index])
     possible = counted[counted + ahead <= counted[-1]][1:].tolist()  # a fit needs two times
-    if pd.api.types.is_number(origins):
+    if isinstance(origins, int | float | np.number):
         if whole_number("origins", origins, 1) > len(possible):
             raise DataError(
                 f"These counts leave at most {len(possible)} origins for a forecast {ahead} ahead, "

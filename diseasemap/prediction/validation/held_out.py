@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,47 +11,41 @@ from ...data_schemas import DataError
 from ...data_schemas.errors import warn
 from ...data_schemas.validation.options import require
 from ...fitting import FitWarning
-from ...fitting.diagnostics.failures import UNCONVERGED, Failure, marks_of
+from ...fitting.diagnostics.failures import marks_of
 from ...fitting.progress import progress_bar
 from ...models import Model, require_unedited
 from ..summaries import check_level
 from .backtest import Backtest, backtest
-from .folds import held_out
-from .refits import refit_each, said_of, worst
-from .scoring import Scoring, score_fold
+from .folds import held_out, score_fold
+from .refits import FitOptions, refit_each, said_of
+from .scoring import Scores, Scoring
+
+if TYPE_CHECKING:
+    from dask.distributed import Client
 
 _LEVELS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Validation(Scores):
     """Scores on held-out data. Errors are of cases over examined, population or expected.
 
     Attributes
     ----------
     me, mae : float
         The mean, and the mean absolute value, of the observation less the predictive median.
-    crps : float
-        The mean continuous ranked probability score. Lower is better.
+    crps, wis : float
+        The mean continuous ranked probability score, and weighted interval score. Lower is better.
     log_score : float
         The mean log predictive probability of the observed count. Higher is better.
     coverage : Series
         By level, the share of observations inside the equal-tailed predictive interval.
     predictions : DataFrame
         Each held-out observation: ``fold``, ``cases``, ``exposure``, ``observed``, the predictive
-        ``mean``, ``median``, ``lower`` and ``upper`` (95%), ``crps`` and ``log_score``.
+        ``mean``, ``median``, ``lower`` and ``upper`` (95%), ``crps``, ``wis`` and ``log_score``.
     converged : bool
         Whether the fit of every fold converged.
     """
-
-    me: float
-    mae: float
-    crps: float
-    log_score: float
-    coverage: pd.Series
-    predictions: pd.DataFrame
-    converged: bool
-    _failure: Failure | None = None
 
     def __repr__(self) -> str:
         folds = self.predictions["fold"].nunique()
@@ -65,9 +58,6 @@ class Validation:
             + (f"\nAt least one fit {self._failure.state}." if self._failure else "")
         )
 
-    def _repr_html_(self) -> str:
-        return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
-
 
 def validate(
     model: Model,
@@ -76,14 +66,14 @@ def validate(
     folds: int | None = None,
     block_km: float | None = None,
     ahead: int | None = None,
-    origins: int | Sequence[Any] | None = None,
+    origins: int | Sequence[object] | None = None,
     levels: Sequence[float] = _LEVELS,
     strict: bool = False,
     method: str = "nuts",
     draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> Validation | Backtest:
     """Refit a model without some locations or times, and score its predictions of their counts.
 
@@ -135,19 +125,20 @@ def validate(
     if holdout is not None and folds is not None:
         raise DataError("Give holdout= for one split or folds= for several, not both.")
     levels = sorted({check_level(level) for level in np.atleast_1d(levels)})
-    options: dict[str, Any] = {"method": method, "progress": False}
-    options |= {} if draws is None else {"draws": draws}
-    options |= {} if client is None else {"cores": 1}
+    options = FitOptions(method=method, progress=False)
+    if draws is not None:
+        options["draws"] = draws
+    if client is not None:
+        options["cores"] = 1
+    scoring = Scoring(model, options, tuple(levels), strict)
     if ahead is not None or origins is not None:
         if ahead is None or (holdout, folds, block_km) != (None, None, None):
             raise DataError("A backtest needs ahead=, and takes no holdout, folds or block_km.")
-        how: dict[str, Any] = {"seed": seed, "progress": progress, "client": client}
-        return backtest(model, ahead, origins, levels=levels, strict=strict, options=options, **how)
+        return backtest(scoring, ahead, origins, seed=seed, progress=progress, client=client)
     rng = np.random.default_rng(seed)
-    parts = held_out(model._layout, 0.2 if holdout is None else holdout, folds, block_km, rng)
+    parts = held_out(model.data, 0.2 if holdout is None else holdout, folds, block_km, rng)
 
     options["progress"] = progress and len(parts) == 1 and client is None
-    scoring = Scoring(model, options, tuple(levels), strict)
     tasks = [(part, int(rng.integers(2**31))) for part in parts]
     tables: list[pd.DataFrame] = []
     failures = []
@@ -160,17 +151,7 @@ def validate(
         warn(sentence, FitWarning)
 
     scores = pd.concat(tables).sort_index()
-    error = scores["observed"] - scores["median"]
-    coverage = [scores.pop(f"inside_{level}").mean() for level in levels]
-    predictions = scores[["fold", *scores.columns.drop("fold")]]
-    predictions.attrs.update(marks_of(worst(failures)))
-    return Validation(
-        me=float(error.mean()),
-        mae=float(error.abs().mean()),
-        crps=float(scores["crps"].mean()),
-        log_score=float(scores["log_score"].mean()),
-        coverage=pd.Series(coverage, pd.Index(levels, name="level"), name="coverage"),
-        predictions=predictions,
-        converged=UNCONVERGED not in failures,
-        _failure=worst(failures),
-    )
+    scores = scores[["fold", *scores.columns.drop("fold")]]
+    result = Validation(**scoring.overall(scores, "observed", failures))
+    result.predictions.attrs.update(marks_of(result._failure))
+    return result

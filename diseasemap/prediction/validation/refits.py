@@ -1,26 +1,51 @@
 """Many fits of nearly one model, of which only the first searches for its posterior's modes."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypedDict
 
-from ...fitting import Fit
+from ...data_schemas import DataError, DataWarning
+from ...fitting import Fit, FitWarning
 from ...fitting.diagnostics.failures import TOO_NARROW, Failure
 from ...fitting.engine.approximation.exploration import Start
 from ...fitting.parallel import Workers
 from ...fitting.routes import fit_from
 from ...models import Model
 
+if TYPE_CHECKING:
+    from dask.distributed import Client
+
 _WAVE = 8  # so many share a start, and so can run at once on a cluster
 
 
+class FitOptions(TypedDict, total=False):
+    method: str
+    progress: bool
+    draws: int | None
+    cores: int
+
+
+@contextmanager
+def as_a_refit(which: str = "") -> Iterator[None]:
+    """Warnings would repeat what the user saw with all the data. An error says ``which`` refit."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        warnings.simplefilter("ignore", DataWarning)
+        try:
+            yield
+        except DataError as error:
+            raise DataError(f"{which}: {error}" if which else str(error)) from error
+
+
 def refit(
-    start: Start | None, model: Model, seed: int, options: dict[str, Any]
+    start: Start | None, model: Model, seed: int, options: FitOptions
 ) -> tuple[Fit, Start | None]:
     """A poor approximation would score itself and not the model, so NUTS then takes over."""
     fitted, start = fit_from(start, model, seed=seed, **options)
     if fitted.method == "laplace" and not fitted.converged:
-        exact: dict[str, Any] = options | {"method": "nuts", "draws": None}
+        exact: FitOptions = {**options, "method": "nuts", "draws": None}
         return fit_from(None, model, seed=seed, **exact)
     return fitted, start
 
@@ -39,11 +64,11 @@ def said_of(failures: Sequence[Failure | None], fits: str) -> list[str]:
     ]
 
 
-def refit_each[Task, Result](
-    function: Callable[[Any, tuple[Task, Start | None]], tuple[Result, Start | None]],
+def refit_each[Shared, Task, Result](
+    function: Callable[[Shared, tuple[Task, Start | None]], tuple[Result, Start | None]],
     tasks: Sequence[Task],
-    shared: Any,
-    client: Any,
+    shared: Shared,
+    client: "Client | None",
 ) -> Iterator[Result]:
     """Each task's result, in order. A wave of tasks starts from the last fit before it.
 

@@ -10,14 +10,14 @@ from .voice import Voice, by_mean
 
 
 def overall(subject: Subject, voice: Voice) -> list[str]:
-    now, layout = subject.now, subject.layout
+    now, data = subject.now, subject.data
     rate, steps = now.rate, now.cells["time"].nunique()
     text = f"The {voice.noun} {_whose(subject)}{subject.in_period} was "
     text += voice.rate(by_mean(rate), units=True)
     text += on_average(subject, voice)
     # A weighted sample without populations has no total; and those examined need no estimate.
-    has_total = layout.variance is None or getattr(layout, "population", None) is not None
-    if layout.graph is not None and has_total:
+    has_total = data.weights_are_exposures
+    if data.geometry.graph is not None and has_total:
         text += f". That makes {voice.count(by_mean(rate * now.size), voice.words.cases)}"
         text += " in all" * (steps > 1)
     return [" ".join([f"{text}.", *_counted(subject, voice, "")])]
@@ -53,36 +53,38 @@ def joint_summaries(totals: gpd.GeoDataFrame) -> dict[str, float]:
 
 def on_average(subject: Subject, voice: Voice) -> str:
     """Such as " in an average month", if a period's rate is that of each of its steps."""
-    pooled = subject.layout.graph is not None and subject.now.cells["time"].nunique() > 1
+    pooled = subject.data.geometry.graph is not None and subject.now.cells["time"].nunique() > 1
     return f" in an average {step_name(subject)}" * (pooled and voice.noun == "rate")
 
 
 def step_name(subject: Subject) -> str:
-    times = subject.layout.times
+    times = subject.data.time_axis
     names = {4: "quarter", 12: "month", 52: "week", 365: "day"}
     return names.get((times and times.steps_a_year) or 0, "period")
 
 
 def _whose(subject: Subject) -> str:
-    cells, layout = subject.now.cells, subject.layout
+    cells, data = subject.now.cells, subject.data
     places = cells.dropna(subset="size")["place"].nunique()
-    if layout.graph is None:
-        return f"over the {counted(places, 'row' if layout.sites is None else 'surveyed site')}"
-    if places < len(layout.graph):
-        return f"over {places:,} of the {len(layout.graph):,} areas"
+    if data.geometry.graph is None:
+        return (
+            f"over the {counted(places, 'row' if data.geometry.sites is None else 'surveyed site')}"
+        )
+    if places < len(data.geometry.graph):
+        return f"over {places:,} of the {len(data.geometry.graph):,} areas"
     return f"over all {places:,} areas"
 
 
 def _counted(subject: Subject, voice: Voice, when: str) -> list[str]:
-    cells, layout = subject.now.cells, subject.layout
+    cells, data = subject.now.cells, subject.data
     if not len(seen := cells.dropna(subset="count")):
         return []
     count = "at least " * bool(seen["suppressed"].any()) + f"{seen['count'].sum():,.0f}"
     size = seen["size"].sum()
-    if layout.exposure_name == "examined":
+    if data.outcome.exposure_name == "examined":
         return [f"Of {size:,.0f} people examined{when}, {count} were positive."]
     text = f"the data record {count} {voice.words.cases}{when}"
-    if layout.exposure_name == "expected":
+    if data.outcome.exposure_name == "expected":
         text += f", against {size:,.0f} expected"
     if lacking := int(np.sum(cells["count"].isna() & cells["size"].notna())):
         text += f", with {counted(lacking, 'count')} missing"

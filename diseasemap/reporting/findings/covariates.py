@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data_schemas import DataError, DataWarning
+from ...data_schemas import DataError, DataWarning, Rows
 from ...data_schemas.formula.design import levels_of
 from ...data_schemas.formula.lags import lags_in
-from ...data_schemas.layouts import Frame
 from ...data_schemas.validation.columns import parse_numbers
 from ...data_schemas.validation.labels import label
 from ...models.building.component import Component, Sum, Wrapper
@@ -46,7 +45,7 @@ class Covariate:
     columns: list[str]
     values: pd.Series
     parts: Sequence[Component]
-    rows: Frame
+    rows: Rows
     weights: np.ndarray
     draws: Draws
 
@@ -80,23 +79,23 @@ def effects(subject: Subject, voice: Voice) -> list[str]:
 
 
 def covariates_of(subject: Subject) -> Iterator[Covariate]:
-    model, layout = subject.fit.model, subject.layout
-    seen, parts = layout.rows.index, model._total.parts
-    cases = (layout.rows.y + layout.rows.lower) / 2
+    model, data = subject.fit.model, subject.data
+    seen, parts = data.outcome.index, model.total.parts
+    cases = (data.outcome.y + data.outcome.lower) / 2
     if subject.disease:
-        mine = seen % len(layout.diseases) == layout.diseases.index(subject.disease)
+        mine = seen % len(data.outcome_names) == data.outcome_names.index(subject.disease)
         seen, cases = seen[mine], cases[mine]
     chosen, weights = _by_cases(cases)
-    rows, drifting = layout.frame.take(seen[chosen]), " ".join(drift_of(subject.fit).columns)
-    draws, grouped = model._draws(posterior_of(subject.fit)), dict[str, list[str]]()
+    rows, drifting = data.rows.take(seen[chosen]), " ".join(drift_of(subject.fit).columns)
+    draws, grouped = model.draws(posterior_of(subject.fit)), dict[str, list[str]]()
     for column in dict.fromkeys(name for part in parts for name in _regressors(part)):
         lags = lags_in(column)
         grouped.setdefault(lags[0].column if lags else column, []).append(column)
-    grouped.pop(layout.time_column or "", None)  # the trend tells of it
+    grouped.pop(data.time_column or "", None)  # the trend tells of it
     for name, columns in grouped.items():
         if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", drifting):  # no data can show its slope
             continue
-        values = layout.frame.table(columns[:1])[columns[0]].iloc[layout.rows.index]
+        values = data.rows.table(columns[:1])[columns[0]].iloc[data.outcome.index]
         reading = [part for part in parts if set(columns) & set(_regressors(part))]
         yield Covariate(name, columns, values, reading, rows, weights, draws)
 

@@ -50,7 +50,7 @@ def _total(forecast: xr.Dataset, cells: pd.DataFrame, subject: Subject, voice: V
 
 
 def _a_year_before(cells: pd.DataFrame, subject: Subject) -> str:
-    times, graph = subject.layout.times, subject.layout.graph
+    times, graph = subject.data.time_axis, subject.data.geometry.graph
     assert times is not None and graph is not None
     if not times.steps_a_year:
         return ""

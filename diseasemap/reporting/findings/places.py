@@ -40,9 +40,9 @@ def ranking(rates: np.ndarray, names: np.ndarray, overall: np.ndarray) -> pd.Dat
 
 
 def ranked_areas(subject: Subject) -> pd.DataFrame:
-    assert subject.layout.graph is not None
+    assert subject.data.geometry.graph is not None
     places, rates = subject.now.rates_by("place")
-    names = subject.layout.graph.ids[places].to_numpy()
+    names = subject.data.geometry.graph.ids[places].to_numpy()
     observed = pd.Series(subject.has_data(places), names)
     return ranking(rates, names, subject.now.rate).assign(observed=observed)
 
@@ -53,10 +53,10 @@ def varies_by_place(subject: Subject) -> bool:
 
 
 def where(subject: Subject, voice: Voice) -> list[str]:
-    layout = subject.layout
-    if layout.graph is None and layout.sites is None:
+    data = subject.data
+    if data.geometry.graph is None and data.geometry.sites is None:
         return []
-    unit = "site" if layout.graph is None else "area"
+    unit = "site" if data.geometry.graph is None else "area"
     means = subject.now.rates_by("place")[1].mean(axis=0)
     if np.ptp(means) <= 1e-9 * means.max():
         return [f"The model gives every {unit} the same {voice.noun}, so it cannot say where."]
@@ -66,7 +66,9 @@ def where(subject: Subject, voice: Voice) -> list[str]:
             f"The model has no effect by {unit}, so it cannot find one that is higher than its "
             "other terms imply."
         ]
-    lines = _sectors(subject, voice, means) if layout.graph is None else _areas(subject, voice)
+    lines = (
+        _sectors(subject, voice, means) if data.geometry.graph is None else _areas(subject, voice)
+    )
     if len(subject.periods) > 1 and not _pattern_moves(subject):
         lines.append(
             f"The model gives each {unit} one effect for all times, so this order reflects the "
@@ -77,7 +79,7 @@ def where(subject: Subject, voice: Voice) -> list[str]:
 
 def _pattern_moves(subject: Subject) -> bool:
     return any(
-        each.per == subject.layout.time_column or any(axis.ordered for axis in each.axes)
+        each.per == subject.data.time_column or any(axis.ordered for axis in each.axes)
         for each in effects_of(subject.fit).values()
         if each.place is not None
     )
@@ -101,9 +103,9 @@ def _areas(subject: Subject, voice: Voice) -> list[str]:
 
 def _sectors(subject: Subject, voice: Voice, means: np.ndarray) -> list[str]:
     """Sites have no names, so they are pooled by the points of the compass."""
-    assert subject.layout.sites is not None
+    assert subject.data.geometry.sites is not None
     now, place = subject.now, subject.now.cells["place"]
-    sector = sectors_of(subject.layout.sites)[place]
+    sector = sectors_of(subject.data.geometry.sites)[place]
     names, rates = now.rates_by(sector)
     spread = [f"Single sites run from {voice.value(means.min())} to {voice.value(means.max())}."]
     if subject.withheld.sites.any():

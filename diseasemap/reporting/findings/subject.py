@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data_schemas.layouts import Layout
+from ...data_schemas import Data
 from ...fitting import Fit
 from .._burden import Burden, burdens_of
 from .._periods import Periods, periods_of
@@ -66,13 +66,13 @@ class Subject:
         return cells if allowed else cells.assign(count=np.nan)
 
     def _rows(self, cells: pd.DataFrame) -> np.ndarray:
-        """Their positions in the layout's frame."""
+        """Their positions in the data's frame."""
         columns = cells.index.to_numpy()
-        return columns if self.layout.coords else self.layout.rows.index[columns]
+        return columns if self.data.coords else self.data.outcome.index[columns]
 
     @property
-    def layout(self) -> Layout:
-        return self.fit.model._layout
+    def data(self) -> Data:
+        return self.fit.model.data
 
     @property
     def disease(self) -> str:
@@ -80,7 +80,7 @@ class Subject:
 
     @cached_property
     def area_names(self) -> pd.Series:
-        return area_names(self.layout)
+        return area_names(self.data)
 
     def area_name(self, area: Any) -> str:
         """As a sentence has it."""
@@ -99,8 +99,8 @@ class Subject:
 
 
 def subjects_of(fit: Fit) -> list[Subject]:
-    layout = fit.model._layout
-    every, subjects = periods_of(layout), []
+    data = fit.model.data
+    every, subjects = periods_of(data), []
     withheld = Withheld(fit.model.data)
     for burden in burdens_of(fit):
         # One disease's records may stop before another's.
@@ -111,7 +111,7 @@ def subjects_of(fit: Fit) -> list[Subject]:
         now = burden if latest is None else burden.during(latest)
         places = burden.cells["place"].nunique()
         if now.cells["place"].nunique() < min(_ENOUGH_PLACES, places / 2):
-            assert layout.times is not None
-            latest, when = None, "{} to {}".format(*layout.times.labels()[[0, -1]])
+            assert data.time_axis is not None
+            latest, when = None, "{} to {}".format(*data.time_axis.labels()[[0, -1]])
         subjects.append(Subject(fit, withheld, periods, when, burden, latest))
     return subjects

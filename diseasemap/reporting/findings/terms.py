@@ -22,7 +22,7 @@ def trends(fit: Fit, voice: Voice) -> list[str]:
     """Any drift that terms share; and walks over columns, if the data have no times."""
     drift = drift_of(fit)
     lines = [drift.statement, *_net_drifts(fit, drift, voice)] if drift.effects else []
-    if fit.model._layout.times is not None:
+    if fit.model.data.time_axis is not None:
         return lines
     for axis, draws in _along_a_column(fit):
         if axis.ordered:
@@ -35,12 +35,12 @@ def trends(fit: Fit, voice: Voice) -> list[str]:
 
 
 def drift_of(fit: Fit) -> Drift:
-    return fit.model._drift
+    return fit.model.drift
 
 
 def _net_drifts(fit: Fit, drift: Drift, voice: Voice) -> list[str]:
     """Holding one of three columns fixed moves the other two together, which the data do show."""
-    posterior, observed = posterior_of(fit), fit.model._layout.observed
+    posterior, observed = posterior_of(fit), fit.model.data.outcome.observed
     axes, lines = list(drift.effects.values()), [axis.line for axis in drift.effects.values()]
     if len(axes) != 3 or any(posterior[name].ndim > len(SAMPLE) + 1 for name in drift.effects):
         return []
@@ -84,9 +84,9 @@ def groups(fit: Fit, voice: Voice) -> list[str]:
 
 def correlations(fit: Fit, voice: Voice) -> list[str]:
     model, lines = fit.model, []
-    diseases, draws = model._layout.diseases, model._draws(posterior_of(fit))
-    for name in model._correlations:
-        matrices = draws[model._graph[name]]
+    diseases, draws = model.data.outcome_names, model.draws(posterior_of(fit))
+    for name in model.correlations:
+        matrices = draws[model.graph[name]]
         for a, b in list(combinations(range(len(diseases)), 2))[:_MOST_PAIRS]:
             values = matrices[:, a, b]
             verdict = "are alike" if np.median(values) > 0 else "are opposed"

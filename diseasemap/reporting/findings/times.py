@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ...data_schemas import DataWarning
-from ...prediction.maps import joint_draws
 from ...prediction.predictor import Predictor
 from .._burden import Burden
 from .._periods import Periods
@@ -31,7 +30,7 @@ def trend(subject: Subject, voice: Voice) -> list[str]:
     first, *_, last = periods
     if not _follows_time(subject, periods[first], periods[last]):
         return [_without_a_trend(subject, voice, first, last)]
-    if subject.layout.sites is None:
+    if subject.data.geometry.sites is None:
         rates = np.array([subject.burden.during(times).rate for times in periods.values()])
     elif subject.fit.model.edited:
         return []
@@ -40,8 +39,8 @@ def trend(subject: Subject, voice: Voice) -> list[str]:
         periods = {label: periods[label] for label in np.array(list(periods), object)[chosen]}
         rates = np.array(_at_the_same_sites(subject, list(periods.values())))
     lines = _over_all_periods(subject, voice, periods, rates)
-    steps = subject.layout.times and subject.layout.times.steps_a_year
-    if steps and (len(periods[last]) < steps or subject.layout.sites is not None):
+    steps = subject.data.time_axis and subject.data.time_axis.steps_a_year
+    if steps and (len(periods[last]) < steps or subject.data.geometry.sites is not None):
         lines.append("The time of year may account for some of that.")
     return lines
 
@@ -53,7 +52,7 @@ def _over_all_periods(
     labels, when = list(periods), np.array([times.mean() for times in periods.values()])
     by_label = dict(zip(labels, rates, strict=True))
     seen, chance = rates.mean(axis=1), np.zeros(len(labels))
-    if subject.layout.sites is None:
+    if subject.data.geometry.sites is None:
         found = [_as_it_fell(subject.burden.during(times)) for times in periods.values()]
         seen, chance = np.transpose(found)
     scatter = np.sqrt(max(_line(when, np.log(seen)[:, None])[2][0] - chance.mean(), 0))
@@ -131,13 +130,13 @@ def _went(voice: Voice, before: float, after: float, ratios: np.ndarray) -> str:
 
 
 def _whose(subject: Subject) -> str:
-    return "" if subject.layout.sites is None else ", over the sites of all rounds,"
+    return "" if subject.data.geometry.sites is None else ", over the sites of all rounds,"
 
 
 def _if_the_counts_differ(subject: Subject, voice: Voice, rates: dict[str, np.ndarray]) -> str:
     """An estimate is of the underlying level, from which an outbreak's counts may stray far."""
     crude = [subject.burden.during(subject.periods[label]).crude for label in rates]
-    if subject.layout.sites is not None or np.isnan(crude).any():
+    if subject.data.geometry.sites is not None or np.isnan(crude).any():
         return ""
     if all(map(voice.is_unclear, rates.values(), crude)):
         return ""
@@ -150,14 +149,14 @@ def _bracketed(period: str) -> str:
 
 def season(subject: Subject, voice: Voice) -> list[str]:
     """In each draw, the geometric mean over the whole years of each month's overall rate."""
-    layout, periods = subject.layout, list(subject.periods.values())
-    steps = layout.times and layout.times.steps_a_year
-    if layout.graph is None or not steps or len(periods) < 2 or len(periods[0]) != steps:
+    data, periods = subject.data, list(subject.periods.values())
+    steps = data.time_axis and data.time_axis.steps_a_year
+    if data.geometry.graph is None or not steps or len(periods) < 2 or len(periods[0]) != steps:
         return []
-    assert layout.times is not None
+    assert data.time_axis is not None
     burden = subject.burden.during(np.concatenate(periods))
     times, rates = burden.where(burden.cells["size"].notna()).rates_by("time")
-    step = layout.times.season(steps, times)
+    step = data.time_axis.season(steps, times)
     logs = pd.DataFrame(np.log(rates).T).groupby(step).mean()
     typical = logs.to_numpy().T
     peak, trough = typical.mean(axis=0).argmax(), typical.mean(axis=0).argmin()
@@ -180,17 +179,17 @@ def season(subject: Subject, voice: Voice) -> list[str]:
 
 def _clock(subject: Subject) -> pd.DataFrame:
     """By position in time, those of the model's columns that have one value at each time."""
-    layout = subject.layout
-    rows = layout.frame.take(layout.rows.index)
-    table = rows.table(list(subject.fit.model._total.variables))
-    grouped = table.groupby(layout.time_of(rows))
+    data = subject.data
+    rows = data.rows.take(data.outcome.index)
+    table = rows.table(list(subject.fit.model.total.variables))
+    grouped = table.groupby(data.time_of(rows))
     return grouped.first().loc[:, (grouped.nunique() == 1).all()]
 
 
 def _by_time(subject: Subject) -> bool:
     """Whether the model has an effect for each time, or a slope in time."""
-    layout, effects = subject.layout, effects_of(subject.fit).values()
-    slopes = [layout.time_column == each.per for each in effects]
+    data, effects = subject.data, effects_of(subject.fit).values()
+    slopes = [data.time_column == each.per for each in effects]
     return any(slopes) or any(axis.title == "time" for each in effects for axis in each.axes)
 
 
@@ -211,7 +210,7 @@ def _follows_season(subject: Subject) -> bool:
 def _without_a_trend(subject: Subject, voice: Voice, first: str, last: str) -> str:
     text = "The model has no term for time, so it cannot show a trend."
     before, after = (subject.burden.during(subject.periods[k]).crude for k in (first, last))
-    if subject.layout.sites is not None or np.isnan(before + after):
+    if subject.data.geometry.sites is not None or np.isnan(before + after):
         return text
     return (
         f"{text} The crude {voice.noun} was {voice.value(before)} in {first}, and "
@@ -221,18 +220,18 @@ def _without_a_trend(subject: Subject, voice: Voice, first: str, last: str) -> s
 
 def _at_the_same_sites(subject: Subject, periods: list[np.ndarray]) -> list[np.ndarray]:
     """Rounds may visit different sites, so the same rows are predicted in each, jointly."""
-    layout, clock = subject.layout, _clock(subject)
-    table, time = layout.data.table, layout.time_of(layout.frame)
-    chosen = _evenly(layout.rows.index, _MOST_ROWS)
-    moving = list(dict.fromkeys([*layout.time_variables, *map(str, clock)]))
+    data, clock = subject.data, _clock(subject)
+    table, time = data.table, data.time_of(data.rows)
+    chosen = _evenly(data.outcome.index, _MOST_ROWS)
+    moving = list(dict.fromkeys([*data.time_variables, *map(str, clock)]))
     visits = [_evenly(np.intersect1d(times, clock.index), _MOST_TIMES) for times in periods]
     copies = [
         table.iloc[chosen].assign(**{k: table[k].iloc[np.argmax(time == at)] for k in moving})
         for at in np.concatenate(visits)
     ]
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # they are the data's own
-        rows = layout.new_rows(pd.concat(copies, ignore_index=True), {}, None)
-        draws = joint_draws(Predictor(subject.fit, rows, rng=np.random.default_rng(0)), False)
+        rows = data.new_rows(pd.concat(copies, ignore_index=True), {}, None)
+        draws = Predictor(subject.fit, rows, rng=np.random.default_rng(0)).whole().T
     means = draws.reshape(len(draws), len(copies), -1).mean(axis=2, dtype=float)
     parts = np.split(means, np.cumsum([len(each) for each in visits])[:-1], axis=1)
     return [part.mean(axis=1) for part in parts]

@@ -97,13 +97,13 @@ def reasons(
 
 
 def _precision(subjects: list[Subject], voice: Voice) -> str:
-    layout = subjects[0].layout
-    if not voice.sure or (layout.graph is None and layout.sites is None):
+    data = subjects[0].data
+    if not voice.sure or (data.geometry.graph is None and data.geometry.sites is None):
         return ""
     rates = np.hstack([subject.now.rates_by("place")[1] for subject in subjects])
     lower, upper = np.median(np.quantile(rates, tails(LEVEL), axis=0) / rates.mean(axis=0), axis=1)
     return (
-        f"For a typical {'site' if layout.graph is None else 'area'} the truth may be from "
+        f"For a typical {'site' if data.geometry.graph is None else 'area'} the truth may be from "
         f"{lower:.2f} to {upper:.2f} times the estimate."
     )
 
@@ -119,10 +119,12 @@ def _on_grid(subject: Subject, prediction: xr.Dataset | None, voice: Voice) -> s
 
 
 def _gaps(fit: Fit) -> str:
-    layout, gaps = fit.model._layout, []
-    if layout.graph is not None and (blank := len(layout.graph) - len(layout.units())):
+    data, gaps = fit.model.data, []
+    if data.geometry.graph is not None and (
+        blank := len(data.geometry.graph) - len(data.places_with_data())
+    ):
         gaps.append(f"{counted(blank, 'area')} with no data, estimated from the rest")
-    if hidden := int(layout.rows.censored.sum()):
+    if hidden := int(data.outcome.censored.sum()):
         gaps.append(f"{counted(hidden, 'suppressed count')}, known only as a range")
     if dropped := len(fit.model.data.dropped):
         gaps.append(f"{counted(dropped, 'row')} left out")

@@ -49,7 +49,7 @@ class Voice:
     @classmethod
     def of(cls, fit: Fit) -> "Voice":
         model, scale = fit.model, Scale.of_model(fit.model)
-        likelihood, noun, unit = model._likelihood, model._quantity, ""
+        likelihood, noun, unit = model.likelihood, model.quantity.name, ""
         if likelihood.bounded:
             noun, unit = "true " * bool(likelihood.methods()) + noun, "%"
         elif " per " in noun:

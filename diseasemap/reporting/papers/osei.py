@@ -32,7 +32,7 @@ _DIC = {"Poisson-gamma": "9880.432", "Poisson": "9886.555"}
 
 
 def _results(study: Study, fit: Fit) -> Iterator[Item]:
-    model, effects = fit.model, fit.model._effects
+    model, effects = fit.model, fit.model.effects
     threshold = float(predict(fit)["mean"].quantile(0.75))
     risk = predict(fit, thresholds=threshold)
     varying = tables(fit).get("contrasting_areas", pd.DataFrame()).index
@@ -122,7 +122,7 @@ def _table_1(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item:
 
 def _intercept_at_zero(fit: Fit) -> pd.Series:
     """The paper does not centre its covariates. Local slopes sum to zero, so they add nothing."""
-    posterior, slopes = fit.idata["posterior"].to_dataset(), fit.model._slopes
+    posterior, slopes = fit.idata["posterior"].to_dataset(), fit.model.slopes
     draws = posterior["intercept"]
     for term in fit.model.terms:
         if isinstance(term, Linear) and term.center:
@@ -148,7 +148,7 @@ def _in_the_text(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item
     options = {**model.options, "likelihood": "poisson" if gamma else "negative_binomial"}
     if isinstance(priors := options.get("priors"), dict):
         options["priors"] = {name: prior for name, prior in priors.items() if name != "size"}
-    rival = build(model.name, model.data, options, model._added)
+    rival = build(model.name, model.data, options, model.added)
     other = fitting.fit(rival, **{**study.fitting, "seed": fit.seed})
     dics = [each["dic"]["dic"].item() for each in (found, tables(other))]
     rows = {

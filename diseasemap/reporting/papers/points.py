@@ -9,7 +9,7 @@ import pandas as pd
 from ...fitting import Fit
 from ...models import Knots, compare_subsets
 from ...prediction import aggregate, predict, validate
-from ...prediction.regions.totals import gives_totals
+from ...prediction.trust import gives_totals
 from .. import plot
 from .._words import reworded
 from ..disclosure import Withheld

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from ...data_schemas import DataError, Grid
 from ...data_schemas.errors import warn
+from ...data_schemas.population.residents import read_regions, residents
 from ...fitting import Fit
 from ...models import Model
-from ...prediction.predictor import rows_for
-from ...prediction.regions.population import read_regions, residents
+from ...prediction.rows import rows_for
 
 TRUTH, PRINTED = "simulated truth", "printed in the paper"
 
@@ -39,7 +39,7 @@ class Study:
     def __post_init__(self) -> None:
         """Find any slip now, and not after the fit."""
         model = self.model
-        if model._layout.sites is None:
+        if model.data.geometry.sites is None:
             if any(each is not None for each in (self.grid, self.at, self.population)):
                 raise DataError("A grid and a raster of population are for a survey at points.")
             if self.model.data.graph.polygons is None:
@@ -48,7 +48,7 @@ class Study:
                     "dm.Neighbours.from_polygons."
                 )
         elif self.grid is not None:
-            model._total.locate(rows_for(self.model, self.grid, self.at))
+            model.total.locate(rows_for(self.model, self.grid, self.at))
         if self.population is not None:
             if self.grid is None or self.regions is None or self.id is None:
                 raise DataError("Totals from a population need a grid, and regions with their id=.")
@@ -96,7 +96,7 @@ class Source:
 
 
 def check_signs(model: Model, signs: Mapping[str, int] | None) -> None:
-    linear = model._slopes.get("beta")
+    linear = model.slopes.get("beta")
     names = linear.columns if linear else []
     if signs and (signs.keys() - names or set(signs.values()) - {1, -1}):
         raise DataError(f"expected_signs= takes 1 or -1 for any of the covariates {names}.")

@@ -88,10 +88,10 @@ def residuals(fit: Fit, *, seed: int | None = 0, ax: Axes | None = None) -> Axes
     --------
     >>> dm.plot.residuals(dm.fit(dm.areal(counts, spatial=None)))  # doctest: +SKIP
     """
-    layout = fit.model._layout
-    (replicates, rng), data = Replicates.posterior(fit, seed), layout.data
+    data = fit.model.data
+    replicates, rng = Replicates.posterior(fit, seed)
     withheld = Withheld(fit.model.data).counts
-    if layout.graph is not None:
+    if data.geometry.graph is not None:
         result = moran(data, replicates.unit, replicates.residuals(), rng)
         ax, ends = one_axes(ax, (5.5, 4)), np.array([result.centred.min(), result.centred.max()])
         ax.axhline(0, color=GREY, linewidth=0.6)
@@ -103,7 +103,7 @@ def residuals(fit: Fit, *, seed: int | None = 0, ax: Axes | None = None) -> Axes
             label += "\nThe dots of withheld counts are left out"
         ax.set_title(label, fontsize=10)
         ax.set(xlabel="Pearson residual, centred", ylabel="Mean residual of the neighbours")
-    elif layout.sites is None:
+    elif data.geometry.sites is None:
         if withheld.any():  # each dot gives a count, and the others alone would look biased
             raise AllWithheldError
         ax, fitted = one_axes(ax, (5.5, 4)), replicates.simulated.mean(axis=0)
@@ -126,9 +126,9 @@ def residuals(fit: Fit, *, seed: int | None = 0, ax: Axes | None = None) -> Axes
 
 def _blurred(replicates: Replicates, withheld: Withheld) -> Replicates:
     """Each step of the curve is a count. Blurring the simulations alike keeps the check fair."""
-    few, hidden, layout = withheld.rows, withheld.counts, withheld.layout
-    if layout.sites is not None:
-        few, hidden = withheld.sites, np.bincount(layout.unit, hidden) > 0
+    few, hidden, data = withheld.rows, withheld.counts, withheld.data
+    if data.geometry.sites is not None:
+        few, hidden = withheld.sites, np.bincount(data.place, hidden) > 0
     unit, size = replicates.unit, replicates.exposure
     kept = ~few[unit] & (~hidden[unit] | withheld.is_telling(replicates.observed, size))
     if not kept.any():
@@ -138,8 +138,8 @@ def _blurred(replicates: Replicates, withheld: Withheld) -> Replicates:
 
 
 def _distributions(model: Model, replicates: Replicates, label: str, ax: Any) -> Any:
-    layout = model._layout
-    diseases = layout.diseases or ("",)
+    data = model.data
+    diseases = data.outcome_names or ("",)
     axes = many_axes(ax, len(diseases), (5.2, 3.8))
     for k, (panel, disease) in enumerate(zip(axes, diseases, strict=True)):
         own = replicates.unit % len(diseases) == k
@@ -151,7 +151,7 @@ def _distributions(model: Model, replicates: Replicates, label: str, ax: Any) ->
         _cumulative(panel, observed, color="black", linewidth=1.6, label="Observed")
 
         scale = Scale.of_model(model, observed)
-        if layout.exposure_name == "expected":
+        if data.outcome.exposure_name == "expected":
             scale = Scale("Cases over expected cases")
         usual = np.median(observed[observed > 0]) if observed.any() else 0
         top = max(simulated.max(initial=0), observed.max(initial=0))
@@ -161,7 +161,7 @@ def _distributions(model: Model, replicates: Replicates, label: str, ax: Any) ->
             panel.set_xlim(left=0)
         panel.xaxis.set_major_formatter(FuncFormatter(lambda v, _, s=scale: number(v * s.factor)))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
-        units = "counts" if layout.sites is None else "sites"
+        units = "counts" if data.geometry.sites is None else "sites"
         panel.set(xlabel=scale.label, ylabel=f"Share of {units} at or below")
         panel.set_title(plain(disease) if len(diseases) > 1 else "", fontsize=10)
     axes[0].legend(loc="lower right", edgecolor="none")

@@ -39,12 +39,12 @@ def correlations(
     >>> dm.plot.correlations(fit)  # doctest: +SKIP
     """
     posterior, model = posterior_of(fit), fit.model
-    known, diseases = model._correlations, model._layout.diseases
+    known, diseases = model.correlations, model.data.outcome_names
     if not known:
         raise DataError("This model has no dm.terms.Correlated, and so no correlations to plot.")
     name = one_of("name", name or known[0], known)
     first, second = np.array(list(combinations(range(len(diseases)), 2))).T
-    draws = model._draws(posterior)[model._graph[name]][:, first, second]
+    draws = model.draws(posterior)[model.graph[name]][:, first, second]
     median, lower, upper = np.quantile(draws, [0.5, *tails(check_level(level))], axis=0)
 
     ax, rows = one_axes(ax, (6, 1.2 + 0.35 * len(first))), np.arange(len(first))

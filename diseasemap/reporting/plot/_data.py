@@ -12,9 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.sparse.csgraph import shortest_path
 
-from ...data_schemas import AreaCounts, DataError, Neighbours, PointData, PointSurvey
-from ...data_schemas.layouts import layout_of
-from ...data_schemas.tabled import Screened
+from ...data_schemas import AreaCounts, Data, DataError, Neighbours, Observations, PointSurvey
 from ...data_schemas.validation.options import require
 from ...models import Model
 from .._periods import Periods
@@ -32,13 +30,13 @@ _MOST_NAMES = 30
 
 
 @in_any_script
-def survey(survey: PointData, *, boundaries: Any = None, ax: Axes | None = None) -> Axes:
+def survey(survey: Observations, *, boundaries: Any = None, ax: Axes | None = None) -> Axes:
     """Map a survey's sites, coloured by observed prevalence and sized by the number examined.
 
     Parameters
     ----------
     survey : PointSurvey or PointCounts
-        Rows at one site are pooled. Counts are coloured by their rate, and sized by exposure.
+        Frame at one site are pooled. Counts are coloured by their rate, and sized by exposure.
     boundaries : GeoDataFrame or path, optional
         Borders to draw, in any CRS.
     ax : Axes, optional
@@ -52,27 +50,27 @@ def survey(survey: PointData, *, boundaries: Any = None, ax: Axes | None = None)
     >>> example = dm.datasets.simulate_villages()  # doctest: +SKIP
     >>> dm.plot.survey(example.data, boundaries=example.polygons)  # doctest: +SKIP
     """
-    require("survey", survey, PointData, "Pass a dm.PointSurvey; for areas, dm.plot.counts.")
-    layout, tests = layout_of(survey), isinstance(survey, PointSurvey)
-    rows = layout.rows
+    require("survey", survey, Observations, "Pass a dm.PointSurvey; for areas, dm.plot.counts.")
+    data, tests = survey, isinstance(survey, PointSurvey)
+    rows = data.outcome
     examined, positive = (
-        np.bincount(layout.unit[rows.index], each * ~rows.censored, len(survey.sites))
+        np.bincount(data.place[rows.index], each * ~rows.censored, len(survey.sites))
         for each in (rows.exposure, rows.y)
     )
-    quantity = "prevalence" if tests else layout.rate_name
+    quantity = "prevalence" if tests else data.outcome.quantity.noun
     quantity += " over all visits" * (survey.times is not None)
     withheld = Withheld(survey)
     if not (shown := ~withheld.sites).any():
         raise AllWithheldError
     sites, examined, positive = points_of(survey.sites)[shown], examined[shown], positive[shown]
-    hidden = np.bincount(layout.unit, withheld.counts)[shown] > 0
+    hidden = np.bincount(data.place, withheld.counts)[shown] > 0
     frame = Frame.around(sites)
     frame = frame.holding(outlines := frame.outlines(boundaries))
     axes = frame.axes(ax, 1)
     x, y = shapely.get_coordinates(frame.place(sites).to_numpy()).T
     seen = np.argsort(-examined)[: np.count_nonzero(examined)]  # small circles on top of large
     seen = seen[~hidden[seen]]
-    prevalence, words = positive[seen] / examined[seen], spoken(layout.words)
+    prevalence, words = positive[seen] / examined[seen], spoken(data.outcome.quantity.words)
     scale = Scale.of(f"observed {quantity}", prevalence, words)
     colours = scale.colours(prevalence)
     usual, marker = np.median(examined[seen]) if len(seen) else 1, marker_area(len(x))
@@ -123,21 +121,22 @@ def counts(counts: AreaCounts, *, boundaries: Any = None, ax: Any = None) -> Any
     return crude_map(counts, {}, boundaries=boundaries, ax=ax)
 
 
-def crude_map(data: Screened, periods: Periods, *, boundaries: Any, ax: Any = None) -> Any:
+def crude_map(data: Data, periods: Periods, *, boundaries: Any, ax: Any = None) -> Any:
     """`counts`, or a sample's direct estimates; with any periods in place of the times."""
-    counts = layout_of(data).data
-    crude = on_cells(counts, np.where(counts.censored, np.nan, counts.cases) / counts.exposure)
-    withheld = on_cells(counts, Withheld(data).counts.reshape(counts.cases.shape))
+    counts, seen = data, data.recorded
+    exposure = seen.spread(seen.exposure)
+    crude = on_cells(counts, seen.exact / exposure)
+    withheld = on_cells(counts, Withheld(data).counts)
     if periods:
         # Suppressed counts are the low ones, so a mean without them would be too high.
-        sizes = on_cells(counts, np.nan_to_num(counts.exposure))
-        hidden = by_period(on_cells(counts, counts.censored * 1.0), sizes, periods)
+        sizes = on_cells(counts, np.nan_to_num(exposure))
+        hidden = by_period(on_cells(counts, seen.spread(seen.censored, 0.0)), sizes, periods)
         crude = by_period(crude, sizes, periods).where(hidden == 0)
-        withheld = _withheld_periods(withheld, on_cells(counts, counts.cases), periods)
+        withheld = _withheld_periods(withheld, on_cells(counts, seen.spread(seen.y)), periods)
     crude = crude.where(~withheld)
-    words = spoken(layout_of(counts).words)
+    words = spoken(seen.quantity.words)
     scale = Scale(capitalised(f"{words.cases}, observed over expected"), "ratio")
-    if counts.exposure_kind == "population":
+    if seen.exposure_name != "expected":
         rate = Scale.of("cases per person", crude, words)
         scale = Scale(f"{rate.label}, crude", factor=rate.factor)
     marks = withheld.transpose(..., "area")
@@ -166,11 +165,16 @@ def covariates(model: Model, *, boundaries: Any = None, ax: Any = None) -> Any:
     >>> dm.plot.covariates(fit.model)  # doctest: +SKIP
     """
     require("model", model, Model, "Pass a model, such as fit.model.")
-    layout, linear = model._layout, model._slopes.get("beta")
-    if linear is None or (layout.graph is None and layout.sites is None):
+    data, linear = model.data, model.slopes.get("beta")
+    if linear is None or (data.geometry.graph is None and data.geometry.sites is None):
         raise DataError("This model has no covariates to map.")
-    shapes = layout.graph.polygons if layout.sites is None else points_of(layout.sites)  # type: ignore[union-attr]
-    grouped = pd.DataFrame(linear.matrix(layout.frame), columns=linear.columns).groupby(layout.unit)
+    shapes = (
+        data.geometry.graph.polygons
+        if data.geometry.sites is None
+        else points_of(data.geometry.sites)
+    )  # type: ignore[union-attr]
+    assert shapes is not None
+    grouped = pd.DataFrame(linear.matrix(data.rows), columns=linear.columns).groupby(data.place)
     averaged, means, layers, remark = (grouped.nunique() > 1).any(), grouped.mean(), [], ""
     if (hidden := Withheld(model.data).sites).any():
         if hidden.all():

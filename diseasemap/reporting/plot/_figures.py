@@ -114,8 +114,8 @@ def catalogue(
     fit: Fit, prediction: xr.Dataset | None, boundaries: Any, threshold: float | None
 ) -> Iterator[Entry]:
     effects, model = effects_of(fit), fit.model
-    layout, data = model._layout, model._layout.data
-    areal = layout.graph is not None
+    data = model.data
+    areal = bool(data.coords)
     if prediction is not None:
         require("prediction", prediction, xr.Dataset, "Pass the result of dm.predict.")
     if boundaries is not None:
@@ -123,32 +123,32 @@ def catalogue(
     if areal:
         caption = "The areas, and the links along which they borrow strength."
         yield Entry("neighbours", "data", caption, partial(_data.neighbours, data.graph))
-    if layout.sites is not None or (areal and data.graph.polygons is not None):
+    if data.geometry.sites is not None or (areal and data.graph.polygons is not None):
         yield from _maps_of(fit, prediction, boundaries, threshold)
-    times = 1 if layout.times is None else layout.times.length
-    if areal and data.cases[0].size > 1 and times <= MOST_TIMES:
+    times = 1 if data.time_axis is None else data.time_axis.length
+    if len(data.coords) > 1 and times <= MOST_TIMES:
         caption = "How many areas are likely, and how many unlikely, to exceed the threshold."
         plot = partial(_parameters.probability_classes, fit, threshold=threshold)
         yield Entry("probability_classes", "maps", caption, plot)
     if areal and times > 1:
         caption = "All the areas together: the estimate, and the crude value where it is known."
         yield Entry("overall", "time", caption, partial(_series.overall, fit))
-    if list(layout.coords) == ["area", "time"] and times >= _FOR_HEATMAP:
+    if list(data.coords) == ["area", "time"] and times >= _FOR_HEATMAP:
         caption = "The estimate in each area at each time (posterior mean), highest areas first."
         yield Entry("heatmap", "time", caption, partial(_series.heatmap, fit))
-    if list(layout.coords) == ["area", "time"] and times >= _FOR_SERIES:
+    if list(data.coords) == ["area", "time"] and times >= _FOR_SERIES:
         caption = "The areas with the largest counts, and the model's 95% intervals for a count."
         caption += _SCALES
         caption += f" The latest {_LONGEST_SERIES} times." * (times > _LONGEST_SERIES)
         plot = partial(_series.series, fit, last=_LONGEST_SERIES)
         yield Entry("series", "time", caption, plot, afresh=True)
-    if layout.variance is not None:
+    if data.outcome.variance is not None:
         caption = "Each area's direct estimate, and what smoothing made of it."
         yield Entry("direct", "maps", caption, partial(_samples.direct, fit))
-    if model._slopes:
+    if model.slopes:
         caption = "The effect of a typical step in each covariate: median and 95% interval."
         yield Entry("forest", "terms", caption, partial(_parameters.forest, fit))
-    for name in model._correlations:
+    for name in model.correlations:
         caption = "How alike the patterns of each two diseases are: median and 95% interval."
         yield Entry(name, "terms", caption, partial(_correlations.correlations, fit, name))
     for name, each in effects.items():
@@ -168,7 +168,7 @@ def catalogue(
             "A rising line with a small p means that the model misses a spatial pattern."
             if areal
             else "Residuals should scatter evenly around zero."
-            if layout.sites is None
+            if data.geometry.sites is None
             else "Points below the band at short distances mean that the model misses a pattern.",
         ),
         "prior_posterior": (
@@ -186,27 +186,27 @@ def catalogue(
 def central(fit: Fit) -> str:
     """The summary to map. Far from every site, a rate's mean is high only for being uncertain."""
     model = fit.model
-    skewed = model._layout.sites is not None and not model._likelihood.bounded
+    skewed = model.data.geometry.sites is not None and not model.likelihood.bounded
     return "median" if skewed else "mean"
 
 
 def is_forecast(prediction: Any, fit: Fit) -> bool:
     """Whether it is of an area model's areas, at none of the fitted times."""
-    fitted = fit.model._layout.coords.get("time")
+    fitted = fit.model.data.coords.get("time")
     if fitted is None or not isinstance(prediction, xr.Dataset) or "area" not in prediction.dims:
         return False
     return "time" in prediction.coords and not fitted.isin(prediction["time"].values.ravel()).any()
 
 
 def of_forecast(fit: Fit, forecast: xr.Dataset, boundaries: Any) -> Iterator[Entry]:
-    layout = fit.model._layout
-    whole = forecast.sizes["area"] == len(layout.coords["area"]) and "time" in forecast.dims
-    if whole and "cases" in forecast and not layout.diseases:
+    data = fit.model.data
+    whole = forecast.sizes["area"] == len(data.coords["area"]) and "time" in forecast.dims
+    if whole and "cases" in forecast and not data.outcome_names:
         caption = "The areas with the largest counts: the latest times, and then the forecast."
         caption += _SCALES
         plot = partial(_series.series, fit, forecast, last=_BEFORE_FORECAST)
         yield Entry("forecast", "forecast", caption, plot)
-    if layout.data.graph.polygons is not None:
+    if data.graph.polygons is not None:
         for entry in _maps_of(fit, forecast, boundaries, None):
             if entry.name in ("estimate", "exceedance"):
                 yield replace(entry, section="forecast")
@@ -231,10 +231,10 @@ def _maps_of(
         return Entry(name, section, caption, partial(plot, *arguments, boundaries=boundaries))
 
     model = fit.model
-    layout, data, pooled, bar = model._layout, model._layout.data, "", ""
+    data, pooled, bar = model.data, "", ""
     made = "Estimated"
-    if layout.graph is not None:
-        periods = periods_to_map(layout)
+    if data.geometry.graph is not None:
+        periods = periods_to_map(data)
         if is_forecast(prediction, fit):
             made = "Forecast"
         caption = "The data, unsmoothed. Small areas give the most extreme values by chance."
@@ -242,7 +242,7 @@ def _maps_of(
         if prediction is None:
             estimates = quantities.area_estimates(fit, threshold, periods=periods)
             prediction = estimates.drop_vars("draws")
-            if threshold is None and data.exposure_kind == "population":
+            if threshold is None and data.outcome.exposure_name != "expected":
                 bar = ": the level that a quarter of the estimates pass"
             if periods:
                 pooled = " The latest periods only, each averaged over its times."
@@ -253,7 +253,7 @@ def _maps_of(
             yield entry("squares", "maps", f"{_squares.CAPTION}.", _in_squares, fit)
         prediction = quantities.site_estimates(fit) if prediction is None else prediction
         prediction = shown_places(prediction, withheld)
-    if "beta" in model._slopes:
+    if "beta" in model.slopes:
         yield entry("covariates", "data", "The covariates.", _data.covariates, fit.model)
 
     if not prediction["mean"].size:

@@ -177,7 +177,7 @@ def prior_posterior(
     >>> dm.plot.prior_posterior(fit, "decay")  # doctest: +SKIP
     """
     posterior, model = posterior_of(fit), fit.model
-    free = {k: v.variable for k, v in model._declared.items()}
+    free = {k: v.variable for k, v in model.declared.items()}
     panels = [
         (label, draws.to_numpy().ravel(), name, k)
         for name, variable in _chosen(free, parameters, list(free)).items()

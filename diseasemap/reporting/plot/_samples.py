@@ -40,7 +40,7 @@ def direct(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """
     if not (isinstance(fit, Fit) and isinstance(fit.model.data, SampleSurvey)):
         raise DataError("This plot needs the fit of a dm.SampleSurvey, as from dm.fay_herriot.")
-    smooth, rows = area_estimates(fit, level=check_level(level)), fit.model._rows
+    smooth, rows = area_estimates(fit, level=check_level(level)), fit.model.outcome
     order = np.argsort(smooth["mean"].to_numpy())
     height, named = np.argsort(order), len(order) <= _MOST_NAMED
     ax = one_axes(ax, (6.5, 1.5 + 0.16 * min(len(order), _MOST_NAMED)))

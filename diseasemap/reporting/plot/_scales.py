@@ -68,7 +68,7 @@ class Scale:
     @classmethod
     def of_model(cls, model: Model, values: Any = ()) -> "Scale":
         """The scale of what a model predicts."""
-        return cls.of(model._quantity, values, model._layout.words)
+        return cls.of(model.quantity.name, values, model.data.outcome.quantity.words)
 
     def show(self, value: float) -> str:
         """One value with its units."""

@@ -15,8 +15,8 @@ from ...fitting import Fit
 from ...fitting.diagnostics.failures import failure_of
 from ...prediction import Backtest
 from ...prediction.cases import count_quantiles
-from ...prediction.cells import recorded
 from ...prediction.predictor import Predictor
+from ...prediction.row_draws import fitted
 from ...prediction.summaries import tails
 from ...prediction.trust import require_fit
 from .._burden import burdens_of
@@ -59,8 +59,8 @@ def series(
     --------
     >>> dm.plot.series(fit, dm.predict(fit, ahead=3, channel=0.75), last=36)  # doctest: +SKIP
     """
-    layout = _in_time(fit, "series")
-    data, ids, length = layout.data, layout.graph.ids, layout.times.length
+    data = _in_time(fit, "series")
+    data, ids, length = data, data.geometry.graph.ids, data.time_axis.length
     chosen = np.argsort(-np.nansum(data.cases, axis=(1, 2)), kind="stable")[:_PANELS]
     if areas is not None:
         chosen = positions_of(pd.Series(np.atleast_1d(areas)), ids, "areas=")
@@ -68,21 +68,21 @@ def series(
     labels, level = list(data.times[shown]), 0.95
     if forecast is not None:
         require("forecast", forecast, xr.Dataset, "Pass the result of dm.predict(fit, ahead=3).")
-        following = layout.times.labels(length, length + 1)[0]
+        following = data.time_axis.labels(length, length + 1)[0]
         if "cases" not in forecast or forecast["time"][0] != following:
             raise DataError("forecast must come from dm.predict(fit, ahead=...), for this fit.")
         labels, level = [*labels, *forecast["time"].values], forecast.attrs["level"]
 
     cells = (chosen[:, None] * length + shown).ravel()
     rng = np.random.default_rng(seed)
-    predictor = Predictor(fit, layout.frame.take(cells), draws=_DRAWS, rng=rng)
-    counts = predictor.cases(layout.frame.exposure()[cells])[1]
+    predictor = Predictor(fit, data.rows.take(cells), draws=_DRAWS, rng=rng)
+    counts = predictor.cases(data.rows.exposure()[cells])[1]
     bands = count_quantiles(counts, [0.5, *tails(level)]).reshape(3, len(chosen), -1)
     hidden = Withheld(fit.model.data).counts.reshape(data.cases.shape)
     exact = np.where(data.censored | hidden, np.nan, data.cases)[..., 0]
     observed = "Observed, unless withheld" if hidden.any() else "Observed"
     axes, x = many_axes(ax, len(chosen), (4.2, 2.3), columns=3), np.arange(len(labels))
-    past, later, names = x[: len(shown)], x[len(shown) :], area_names(layout)
+    past, later, names = x[: len(shown)], x[len(shown) :], area_names(data)
     for panel, area, (median, lower, upper) in zip(axes, chosen, bands.swapaxes(0, 1), strict=True):
         band = f"Fitted, with {100 * level:g}% interval"
         panel.fill_between(past, lower, upper, color=BLUE, alpha=0.2, lw=0)
@@ -111,7 +111,7 @@ def series(
 
 def overall(fit: Fit) -> Any:
     """The whole map's rate at each time, beside the crude one; a panel for each disease."""
-    burdens, labels = burdens_of(fit), list(fit.model._layout.data.times)
+    burdens, labels = burdens_of(fit), list(fit.model.data.times)
     axes, scale = many_axes(None, len(burdens), (7.6, 2.8), columns=1), Scale.of_model(fit.model)
     withheld = Withheld(fit.model.data)
     for panel, burden in zip(axes, burdens, strict=True):
@@ -145,8 +145,8 @@ def heatmap(fit: Fit, *, ax: Axes | None = None) -> Axes:
     --------
     >>> dm.plot.heatmap(fit)  # doctest: +SKIP
     """
-    layout = _in_time(fit, "heatmap")
-    risk = recorded(fit, None).mean(axis=0).reshape(len(layout.graph), -1)
+    data = _in_time(fit, "heatmap")
+    risk = fitted(fit).values.mean(axis=1).reshape(len(data.geometry.graph), -1)
     order, named = np.argsort(-risk.mean(axis=1), kind="stable"), len(risk) <= _MOST_NAMES
     ax = one_axes(ax, (8, 1.8 + 0.125 * len(risk) if named else 6))
     scale = Scale.of_model(fit.model, risk)
@@ -154,10 +154,10 @@ def heatmap(fit: Fit, *, ax: Axes | None = None) -> Axes:
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
     ax.imshow(risk[order], aspect="auto", interpolation="nearest", **style)
     scale.add_bar(colours, risk, np.array([ax]))
-    names = [plain(name, 32) for name in area_names(layout).iloc[order] if named]
+    names = [plain(name, 32) for name in area_names(data).iloc[order] if named]
     ax.set_yticks(range(len(names)), names, fontsize=8)
     ax.set(xlabel="Time", ylabel="Area")
-    _label_times(ax, list(layout.data.times), 8)
+    _label_times(ax, list(data.times), 8)
     stamp(ax, failure_of(fit))
     return ax
 
@@ -186,10 +186,10 @@ def backtest(result: Backtest, *, ax: Any = None) -> np.ndarray:
 
 def _in_time(fit: Fit, plot: str) -> Any:
     require_fit(fit, f"plot.{plot}")
-    layout = fit.model._layout
-    if list(layout.coords) != ["area", "time"]:
+    data = fit.model.data
+    if list(data.coords) != ["area", "time"]:
         raise DataError(f"dm.plot.{plot} needs counts of one disease, by area and time.")
-    return layout
+    return data
 
 
 def _label_times(ax: Axes, labels: list[Any], most: int) -> None:

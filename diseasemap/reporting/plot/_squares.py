@@ -23,10 +23,10 @@ _MOST_ACROSS, _SHOWN = 20, 0.9  # squares; and the share of the people that they
 def squares(fit: Fit, burden: Burden) -> Layer:
     """The smallest squares of a round size in which nearly everybody has enough company."""
     model, withheld = fit.model, Withheld(fit.model.data)
-    assert model._layout.sites is not None
-    sites = points_of(model._layout.sites)
+    assert model.data.geometry.sites is not None
+    sites = points_of(model.data.geometry.sites)
     xy = shapely.get_coordinates(Frame.around(sites).place(sites).to_numpy())
-    xy, rows = xy[burden.cells["place"]], model._rows.index[burden.cells.index]
+    xy, rows = xy[burden.cells["place"]], model.outcome.index[burden.cells.index]
     extent = np.ptp(xy, axis=0).max() or 1.0
     powers = count(int(np.floor(np.log10(extent / _MOST_ACROSS))))
     for side in (step * 10.0**power for power in powers for step in (1, 2, 5)):

@@ -192,9 +192,9 @@ def test_a_priors_share_and_pull_equal_those_of_a_conjugate_normal(sd):
 
 def test_draws_from_any_prior_have_its_whole_share():
     model = small.MODELS["varying"]().with_priors({"intercept": dm.priors.Normal(0, sd=1)})
-    variables = [each.variable for each in model._declared.values()]
+    variables = [each.variable for each in model.declared.values()]
     values = pm.draw(variables, 1000, random_seed=1, mode="FAST_COMPILE")
-    dims = model._graph.named_vars_to_dims
+    dims = model.graph.named_vars_to_dims
     draws = {
         v.name: (("chain", "draw", *dims.get(v.name, ())), [x])
         for v, x in zip(variables, values, strict=True)

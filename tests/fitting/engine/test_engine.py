@@ -33,7 +33,7 @@ from tests.fitting.engine.records import variables_at
 @pytest.mark.parametrize("name", partly_slow(2))
 def test_density_and_gradient_equal_pymcs_after_the_change_of_variables(name):
     model, rng = EVERY[name](), np.random.default_rng(0)
-    system, graph = System(model), model._graph
+    system, graph = System(model), model.graph
     centre = system.hyper.centre()
     whitening = Whitening(system, refine(system, first_guess(system), centre))
     logp = graph.compile_logp(mode="FAST_COMPILE")

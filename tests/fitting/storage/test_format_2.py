@@ -48,7 +48,7 @@ def test_it_stays_that_model_when_it_is_rebuilt_or_saved_again(name, tmp_path):
     fit.save(tmp_path / "again.nc")
     for model in (fit.model.with_data(fit.model.data), dm.load(tmp_path / "again.nc").model):
         assert (model.equation, model.priors) == (fit.model.equation, fit.model.priors)
-        assert list(model._graph.named_vars) == list(fit.model._graph.named_vars)
+        assert list(model.graph.named_vars) == list(fit.model.graph.named_vars)
 
 
 t = dm.terms
@@ -81,8 +81,8 @@ def test_a_checkpoint_opens_with_the_call_that_made_it(name):
     for variable, values in FIRST_DRAWS[name].items():
         np.testing.assert_allclose(np.ravel(first[variable])[:3], values)
     model = fit.model
-    free = model._draws(first[[variable.name for variable in model._graph.free_RVs]])
-    np.testing.assert_allclose(free[model._predictor.value], first["linear_predictor"][0])
+    free = model.draws(first[[variable.name for variable in model.graph.free_RVs]])
+    np.testing.assert_allclose(free[model.predictor.value], first["linear_predictor"][0])
 
 
 @pytest.mark.parametrize(("name", "resumed"), [("one_year", True), ("areal", False)])

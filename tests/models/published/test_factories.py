@@ -109,7 +109,7 @@ def test_edits_are_noticed(edit):
 
 @pytest.mark.parametrize("name", ["varying", "shared", "shared_tied", "vecchia"])
 def test_replicates_follow_the_likelihood(name):
-    likelihood, rng = small.MODELS[name]()._likelihood, np.random.default_rng(0)
+    likelihood, rng = small.MODELS[name]().likelihood, np.random.default_rng(0)
     inputs = {"size": 3.0, "sensitivity": 0.8, "specificity": 0.9}
     inputs = {key: inputs[key] for key in likelihood.inputs}
     draws = likelihood.simulate(np.full(5000, -1.0), 12, inputs, rng)

@@ -36,12 +36,12 @@ def test_the_examples_hold_every_term_and_family():
 def test_prediction_at_the_fitted_rows_is_the_fitted_predictor(name):
     fit = made_up(name)
     model = fit.model
-    predictor = Predictor(fit, model._layout.frame, rng=np.random.default_rng(0))
+    predictor = Predictor(fit, model.data.rows, rng=np.random.default_rng(0))
     mean, variance = predictor.moments(slice(None))
     fitted = fit.idata.posterior["linear_predictor"].values[0, predictor.order].T
     # Knots are kriged between a few decays, to within 0.001.
     np.testing.assert_allclose(
-        mean[model._rows.index], fitted, atol=3e-3 if "knots" in fit.model.equation else 1e-5
+        mean[model.outcome.index], fitted, atol=3e-3 if "knots" in fit.model.equation else 1e-5
     )
     assert variance is None or not variance.any()
 
@@ -80,7 +80,7 @@ def test_a_model_has_the_same_density_with_its_own_priors_and_after_pickling(nam
 def test_the_equation_the_methods_and_the_tables_know_every_term(name):
     fit = made_up(name)
     model, text, tables = fit.model, methods(fit), dm.tables(fit)
-    assert type(model._likelihood.family).__name__ in fit.model.equation
+    assert type(model.likelihood.family).__name__ in fit.model.equation
     for term in fit.model.terms:
         own = term.name or term.default_name
         if isinstance(term, dm.terms.Offset | Overall):  # known, so they have no effect to estimate
@@ -88,7 +88,7 @@ def test_the_equation_the_methods_and_the_tables_know_every_term(name):
             continue
         table = dm.effect(fit, own)
         assert (table["lower"] <= table["upper"]).all() and table["sd"].max() > 0
-        words = {own, *(k for k, each in model._effects.items() if each.term == own)}
+        words = {own, *(k for k, each in model.effects.items() if each.term == own)}
         words |= {"structured"} if isinstance(term, dm.terms.BYM) else set()
         assert any(word in fit.model.equation for word in words)
         assert any(

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import diseasemap as dm
 from diseasemap.models.tensors import UNCOMPILED
-from diseasemap.prediction.maps import joint_draws
-from diseasemap.prediction.predictor import Predictor, rows_for
+from diseasemap.prediction.predictor import Predictor
+from diseasemap.prediction.rows import rows_for
 from tests import small
 
 t = dm.terms
@@ -53,7 +53,7 @@ def carried(model, point):
 @pytest.mark.parametrize(("field", "other"), CASES)
 def test_the_prior_is_the_product_of_the_two_covariances(field, other):
     model = model_of(field, other)
-    (latent,) = {p.latent for p in model._total.parts[1].effect.parts}
+    (latent,) = {p.latent for p in model.total.parts[1].effect.parts}
     raw, support = model.pymc["interaction_raw"], small.field_of(model).support
     differences = []
     for point in small.random_values(model, 2):
@@ -103,7 +103,7 @@ def test_new_places_and_times_follow_the_conditional_normal(field, other, years)
     assert (abs(found.mean(1, float) - mean) < 1e-4 + 4.5 * np.sqrt(spread / 3000)).all()
     gaps = variance[:, 0] + spread - covariance.diagonal()
     assert (abs(gaps) < 1e-4 + 4.5 * spread * np.sqrt(2 / 3000)).all()
-    drawn = special.logit(joint_draws(predictor, False).astype(float))
+    drawn = special.logit(predictor.whole().T.astype(float))
     free = covariance.diagonal() > 1e-6  # the others were fitted
     small.assert_normal(drawn[:, free], mean[free], covariance[np.ix_(free, free)])
     assert np.abs(drawn - mean)[:, ~free].max() < 1e-3
@@ -136,7 +136,7 @@ def test_with_new_sites_each_round_few_neighbours_still_map_as_all_would():
         sds.append(sd * np.sqrt(np.diag(whole[n:, n:] - gain @ whole[:n, n:])))
     fit = small.fit_of(model, points)
     predictor = Predictor(fit, rows_for(model, places), draws=2 * count, rng=rng)
-    drawn = special.logit(joint_draws(predictor, False).astype(float)).reshape(2, count, -1)
+    drawn = special.logit(predictor.whole().T.astype(float)).reshape(2, count, -1)
     assert np.sqrt(np.mean(((drawn.mean(1) - means) / sds) ** 2)) < 0.15
     np.testing.assert_allclose(drawn.std(1), sds, rtol=4.5 / np.sqrt(2 * count))
 

@@ -39,7 +39,7 @@ def composed(data, term):
 
 def assert_prior(model, covariance):
     """The log density of the unit-scale variables is that normal's quadratic form."""
-    graph, gaps = model._graph, []
+    graph, gaps = model.graph, []
     raws = [each for each in graph.free_RVs if re.fullmatch("interaction.*_raw", each.name)]
     logp = graph.logp(raws, jacobian=False)
     for p in small.random_values(model, 4, logp=logp):

@@ -6,8 +6,7 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import diseasemap as dm
-from diseasemap.data_schemas.layouts import layout_of
-from diseasemap.prediction.validation import scoring
+from diseasemap.prediction.validation import folds
 from diseasemap.prediction.validation.folds import held_out
 from tests.small import field_of
 
@@ -25,7 +24,7 @@ def pretend(monkeypatch):
             models.append(model)
             return draws_for(model), None
 
-        monkeypatch.setattr(scoring, "refit", refit)
+        monkeypatch.setattr(folds, "refit", refit)
         return models
 
     return install
@@ -92,8 +91,8 @@ def test_nothing_held_out_reaches_the_knots_priors_or_transforms(made, pretend):
     first, second = models
     assert len(first.data) == 64
     np.testing.assert_array_equal(field_of(first).support.xy, field_of(second).support.xy)
-    rows = layout_of(made.survey(table)).frame
-    np.testing.assert_array_equal(*(m._total.locate(rows)[1] for m in models))
+    rows = made.survey(table).rows
+    np.testing.assert_array_equal(*(m.total.locate(rows)[1] for m in models))
     rest = dm.subset_gp(made.survey(table.drop(out)), "z", field=dm.Knots(12), paper=True)
     assert first.priors == rest.priors
 
@@ -103,7 +102,7 @@ def test_blocks_are_held_out_whole(made):
     table = centres.loc[np.repeat(range(6), 10)].reset_index(drop=True)
     table["lon"] += np.linspace(0, 0.01, 60)
     survey = made.survey(table)
-    parts = held_out(layout_of(survey), 0.2, 3, 70, np.random.default_rng(0))
+    parts = held_out(survey, 0.2, 3, 70, np.random.default_rng(0))
     assert sorted(np.concatenate(parts)) == list(range(60))
     for part in parts:
         assert len(part) == 20

@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 from scipy import ndimage, sparse
 
-from ...data_schemas import DataError, Grid, as_polygons, find_column
-from ...data_schemas.errors import listing, warn
-from ...data_schemas.io.rasters import IMPORT_IT, CRSNeeded, Layout, opened
-from ...data_schemas.locations import km_per_unit, transformer
-from ...data_schemas.validation.columns import words_of
+from ..errors import DataError, listing, warn
+from ..grid import Grid
+from ..io.maps import as_polygons
+from ..io.rasters import IMPORT_IT, CRSNeeded, Georeference, opened
+from ..locations import km_per_unit, transformer
+from ..validation.columns import find_column, words_of
 from .shores import FURTHEST, with_shores_inside
 from .zonal import cell_areas_km2, cells_under, middle, moved, sums
 
@@ -72,7 +73,7 @@ def residents(
     if not density:  # a density is of the land, so its share by area already is all of a shore's
         counts, ashore = with_shores_inside(counts, layout, shapes)
     aligned, source = _on_the_grid(counts, layout, grid), _nearest_predicted(grid)
-    touched = cells_under(regions, Layout(grid.crs, grid.transform, grid.shape))
+    touched = cells_under(regions, Georeference(grid.crs, grid.transform, grid.shape))
     rows, on_pixels, size = [], [], (1, int(grid.mask.sum()))
     for shape, (cells, share) in zip(shapes, touched, strict=True):
         served = source[cells] >= 0
@@ -109,7 +110,7 @@ def _nearest_predicted(grid: Grid) -> np.ndarray:
 
 def _read_people(
     population: Any, regions: gpd.GeoSeries, density: bool | None
-) -> tuple[np.ndarray, Layout, gpd.GeoSeries]:
+) -> tuple[np.ndarray, Georeference, gpd.GeoSeries]:
     """People per cell around the regions, the cells' layout, and the regions in its CRS."""
     try:
         with opened(population) as raster:
@@ -139,14 +140,14 @@ def _read_people(
     return np.nan_to_num(values), layout, shapes
 
 
-def _on_the_grid(counts: np.ndarray, layout: Layout, grid: Grid) -> np.ndarray | None:
+def _on_the_grid(counts: np.ndarray, layout: Georeference, grid: Grid) -> np.ndarray | None:
     """The counts in the grid's shape, if their cells are its pixels."""
     relative = np.array(~grid.transform).reshape(3, 3) @ np.array(layout.transform).reshape(3, 3)
     left, top = np.round(relative[:2, 2]).astype(int)
     shift = [[1, 0, left], [0, 1, top], [0, 0, 1]]
     if layout.crs != grid.crs or not np.allclose(relative, shift, rtol=0, atol=1e-9):
         return None
-    west, _, east, _ = Layout(grid.crs, grid.transform, grid.shape).bounds
+    west, _, east, _ = Georeference(grid.crs, grid.transform, grid.shape).bounds
     if layout.crs.is_geographic and max(middle(layout) - west, east - middle(layout)) > 180:
         return None  # the two count longitudes from different meridians
     row, column = np.arange(grid.shape[0]) - top, np.arange(grid.shape[1]) - left
@@ -154,7 +155,7 @@ def _on_the_grid(counts: np.ndarray, layout: Layout, grid: Grid) -> np.ndarray |
     return bordered[np.ix_(row.clip(-1, len(counts)) + 1, column.clip(-1, counts.shape[1]) + 1)]
 
 
-def _cut(shape: Any, grid: Grid, cells: np.ndarray, layout: Layout) -> np.ndarray:
+def _cut(shape: Any, grid: Grid, cells: np.ndarray, layout: Georeference) -> np.ndarray:
     """The part of a region in each of these pixels, in the CRS of the population."""
     row, column = np.divmod(cells[:, None], grid.shape[1])
     x = grid.transform.c + grid.transform.a * (column + np.array([0, 1, 1, 0]))
@@ -175,7 +176,7 @@ def _cut(shape: Any, grid: Grid, cells: np.ndarray, layout: Layout) -> np.ndarra
     return pieces
 
 
-def _check_overhang(shapes: gpd.GeoSeries, inhabited: np.ndarray, layout: Layout) -> None:
+def _check_overhang(shapes: gpd.GeoSeries, inhabited: np.ndarray, layout: Georeference) -> None:
     """A raster may stop short of a region's waters, but not in the midst of its people."""
     outlines, extent = shapes.to_numpy(), shapely.box(*layout.bounds)
     beyond = shapely.area(shapely.difference(outlines, extent)) > 0.01 * shapely.area(outlines)

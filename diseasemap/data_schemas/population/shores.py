@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 from scipy import ndimage
 
-from ...data_schemas.io.rasters import Layout
+from ..io.rasters import Georeference
 from .zonal import cells_under
 
 FURTHEST = 4  # cells beyond the border that are looked at
@@ -16,7 +16,7 @@ _ROUNDING = 1e-4  # of a cell's area
 
 
 def with_shores_inside(
-    counts: np.ndarray, layout: Layout, regions: gpd.GeoSeries
+    counts: np.ndarray, layout: Georeference, regions: gpd.GeoSeries
 ) -> tuple[np.ndarray, float]:
     """Counts whose shares by area give the regions all of each shore cell; and the gain."""
     land = gpd.GeoSeries([regions.union_all()], crs=regions.crs).explode()

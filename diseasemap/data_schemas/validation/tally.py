@@ -16,7 +16,7 @@ _ADD_ROWS = "populations.merge(counts, how='left'), then fillna(0) on the counts
 _EXPORT_AGAIN = 'Export it again with "Show Zero Values" and "Show Suppressed Values"'
 
 
-class Layout:
+class Tally:
     """The figures of the rows that were kept, each in its place.
 
     `figures` holds the least count, the greatest count and the exposure, each of shape (area,

@@ -13,7 +13,7 @@ from exactextract.feature import JSONFeature, JSONFeatureSource
 from exactextract.raster import NumPyRasterSource
 from rasterio.transform import array_bounds
 
-from ...data_schemas.io.rasters import Layout
+from ..io.rasters import Georeference
 
 
 def sums(values: np.ndarray, transform: Any, shapes: np.ndarray) -> np.ndarray:
@@ -25,7 +25,9 @@ def sums(values: np.ndarray, transform: Any, shapes: np.ndarray) -> np.ndarray:
     return np.bincount(owner[solid], found, minlength=len(shapes)).astype(float)
 
 
-def cells_under(regions: gpd.GeoSeries, layout: Layout) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def cells_under(
+    regions: gpd.GeoSeries, layout: Georeference
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each region, the flat positions of the cells that it covers, and the fraction of each."""
     blank, shapes = np.zeros(layout.shape, np.uint8), moved(regions, layout).to_numpy()
     for k in range(len(shapes)):  # one at a time, since the raster may be large
@@ -34,7 +36,7 @@ def cells_under(regions: gpd.GeoSeries, layout: Layout) -> Iterator[tuple[np.nda
         yield np.asarray(cells, int), np.asarray(share, float)
 
 
-def cell_areas_km2(layout: Layout) -> np.ndarray:
+def cell_areas_km2(layout: Georeference) -> np.ndarray:
     """Areas on the ground, which a projection such as Mercator distorts."""
     crs, transform, (height, width) = layout.crs, layout.transform, layout.shape
     if crs.is_geographic:
@@ -61,7 +63,7 @@ def cell_areas_km2(layout: Layout) -> np.ndarray:
     return areas
 
 
-def moved(regions: gpd.GeoSeries, layout: Layout) -> gpd.GeoSeries:
+def moved(regions: gpd.GeoSeries, layout: Georeference) -> gpd.GeoSeries:
     """Regions in a raster's coordinates. Long edges get vertices first, since they will bend."""
     if regions.crs != layout.crs:
         west, south, east, north = regions.total_bounds
@@ -79,7 +81,7 @@ def moved(regions: gpd.GeoSeries, layout: Layout) -> gpd.GeoSeries:
     return regions.mask(outside, wrapped.make_valid(method="structure", keep_collapsed=False))
 
 
-def middle(layout: Layout) -> float:
+def middle(layout: Georeference) -> float:
     return (layout.bounds[0] + layout.bounds[2]) / 2
 
 

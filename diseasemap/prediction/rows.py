@@ -1,0 +1,93 @@
+"""The rows that a prediction is for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from ..data_schemas import Data, DataError, Grid, Rows, as_table
+from ..data_schemas.errors import warn
+from ..data_schemas.formula.lags import lags_in
+from ..data_schemas.rows import Held
+from ..data_schemas.sources import TableSource
+from ..data_schemas.validation.columns import has_column
+from ..data_schemas.validation.labels import match
+from ..data_schemas.validation.options import require
+from ..models import Model
+
+type Where = Grid | TableSource | None
+
+
+def rows_for(model: Model, where: Where, at: Held | None = None, ahead: int | None = None) -> Rows:
+    """The rows that these arguments of `predict` ask for."""
+    at, data = checked(model, at), model.data
+    if where is not None and set(data.time_variables) & set(model.total.variables):
+        where = where if isinstance(where, Grid) else as_table(where)
+        at = {**at, **_latest_time(data, where, at)}
+    levels = {name: level for name, level in at.items() if not callable(level)}
+    rows = data.new_rows(where, levels, ahead)
+    return holding(model, rows, at, done=levels)
+
+
+def checked(model: Model, at: Held | None) -> Held:
+    at = {} if at is None else at
+    require("at", at, Mapping, 'Give a level for each covariate, as in at={"period": "late"}.')
+    lagged = (lag.column for name in model.total.variables for lag in lags_in(name))
+    known = list(dict.fromkeys([*model.total.variables, *lagged]))
+    for name, level in at.items():
+        if name not in known:
+            raise DataError(f"at= names {name!r}, but the model's covariates are {known}.")
+        if not callable(level) and (not pd.api.types.is_scalar(level) or pd.isna(level)):
+            raise DataError(f"at= needs one value for {name!r}, not {level!r}.")
+    return at
+
+
+def holding(model: Model, rows: Rows, at: Held, done: Held | None = None) -> Rows:
+    """The rows with these covariates changed, and their lags too. Those in ``done`` already are."""
+    changes = {name: level for name, level in at.items() if name not in (done or {})}
+    for variable in model.total.variables:
+        for lag in lags_in(variable):
+            if lag.column in at and variable not in at:
+                level = at[lag.column]
+                changes[variable] = (
+                    _of_lag(level, lag.column, variable) if callable(level) else level
+                )
+    rows = rows.holding(changes)
+    if not at or rows.labels is None:
+        return rows
+    attrs = {**rows.labels.attrs, "at": described(at)}
+    return replace(rows, labels=replace(rows.labels, attrs=attrs))
+
+
+def _of_lag(rule: Callable, column: str, lag: str) -> Callable[[pd.DataFrame], object]:
+    return lambda table: rule(table.assign(**{column: table[lag]}))
+
+
+def described(at: Held) -> str:
+    each = (f"{name} changed" if callable(v) else f"{name} = {v}" for name, v in at.items())
+    return ", ".join(each)
+
+
+def held_at(rows: Rows) -> dict[str, str]:
+    """The ``attrs`` that say what was held at one level. They are text, which any file can hold."""
+    attrs = {} if rows.labels is None else rows.labels.attrs
+    return {"at": str(attrs["at"])} if "at" in attrs else {}
+
+
+def _latest_time(data: Data, where: Grid | pd.DataFrame, at: Held) -> dict[str, object]:
+    """Places that name no time are mapped at the last one that was surveyed."""
+    (column,), table = data.time_variables, where.table() if isinstance(where, Grid) else where
+    if column in at or has_column(table.columns, column):
+        return {}
+    assert data.time_axis is not None
+    times = data.time_axis.labels()
+    latest = times[data.time_of(data.rows)[data.outcome.observed].max()]
+    if not isinstance(where, Grid):
+        for name, cells in table.items():
+            if len(cells) and (match(cells, times)[0] >= 0).all():
+                raise DataError(
+                    f"The rows have no column {column!r}, but {name!r} holds such times. Rename it "
+                    f"to {column!r}, or name one time for all the rows with at=."
+                )
+        warn(f"The rows have no column {column!r}, so they are predicted for {latest}.")
+    return {column: latest}
