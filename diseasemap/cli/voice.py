@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from ..data_schemas.messages import discreet
 from .remedies import Remedies
 
 
@@ -28,21 +29,21 @@ class Voice:
     def warn(self, message: Warning | str, category: type, *_: object, **__: object) -> None:
         """Stands in for ``warnings.showwarning``."""
         ours = category.__module__.startswith("diseasemap.")
-        text = self.reword(self._discreet(str(message))) if ours else str(message)
+        text = self.reword(self._discreet(message, sys.exception())) if ours else str(message)
         if text not in self.warned:
             self.warned += [text] * ours
             self.say(f"Warning: {text}")
 
     def fail(self, error: Exception) -> None:
         section = getattr(error, "section", None)
-        text = self.reword(self._discreet(str(error)) if self.people else str(error), section)
+        text = self.reword(
+            self._discreet(error, error.__context__) if self.people else str(error), section
+        )
         where = f" in [{section}]" if section and not text.startswith("[") else ""
         self.say(f"Error{where}: {text}", error)
 
-    def _discreet(self, text: str) -> str:
-        from ..data_schemas.identifiers import without_cells  # imports pandas, which is slow
-
-        return text if self.disclose else without_cells(text)
+    def _discreet(self, text: object, cause: object) -> str:
+        return str(text) if self.disclose else discreet(text, [cause])
 
     def describe_data(self, name: str, facts: list[tuple[str, str]]) -> str:
         width = max(len(heading) for heading, _ in facts)

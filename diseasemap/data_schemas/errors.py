@@ -1,18 +1,47 @@
 """The error and the warning that bad input brings."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
+
+from .messages import in_full
 
 _PACKAGE = str(Path(__file__).parents[1])
 _GIVEN: ContextVar[list[str]] = ContextVar("warnings given")
 
 
+@dataclass(frozen=True)
+class Fault:
+    """What is wrong with some rows. They go by their numbers in the file, or else by the index."""
+
+    reason: str
+    column: str | None
+    rows: tuple[Hashable, ...]
+    remedy: str
+
+
 class DataError(ValueError):
-    """The input cannot be used. The message says where, why, and what to do."""
+    """The input cannot be used. The message says where, why, and what to do.
+
+    Attributes
+    ----------
+    faults : tuple
+        If rows of a table are at fault: each fault's ``reason``, ``column``, ``rows`` and
+        ``remedy``. Unlike the message, these list every row.
+    """
+
+    def __init__(self, message: str = "", faults: Iterable[Fault] = ()) -> None:
+        super().__init__(in_full(message))
+        self.faults = tuple(faults)
+
+    @property
+    def message(self) -> str:
+        """The text, with any parts that it has."""
+        return self.args[0]
 
 
 class DataWarning(UserWarning):
@@ -21,8 +50,8 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> str:
     """Warn at the user's own line of code, and return the message for keeping as a note."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
-    _GIVEN.get([]).append(message)
+    warnings.warn(category(in_full(message)), skip_file_prefixes=(_PACKAGE,))
+    _GIVEN.get([]).append(in_full(message))
     return message
 
 

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from .messages import in_full
 from .printing import printable
 
 
@@ -20,6 +21,8 @@ class Frozen:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             self.__dict__[name] = value
+        if "notes" in attributes:
+            self.__dict__["notes"] = tuple(map(in_full, self.notes))
 
     def _with(self, **attributes: object) -> Self:
         changed = copy(self)

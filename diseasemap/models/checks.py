@@ -24,7 +24,7 @@ class Check:
 
     @property
     def _text(self) -> str:
-        return self.message if self.passed else f"{self.message} {self.remedy}"
+        return self.message if self.passed else self.message + " " + self.remedy
 
     def __str__(self) -> str:
         return printable(f"[{self._verdict}] {self.name}: {self._text}")

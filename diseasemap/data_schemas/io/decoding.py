@@ -13,6 +13,7 @@ from types import ModuleType
 
 from .. import limits
 from ..errors import DataError, listing, warn
+from ..messages import Cells, Message
 
 _PACKERS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
 _NAME_IT = 'Save it as UTF-8, or name its encoding, as in dm.read_table(path, encoding="cp1251").'
@@ -83,8 +84,11 @@ def _western(content: bytes, name: str) -> str:
         ) from error
     words = (found[0] for found in re.finditer(r"\w{0,20}[^\x00-\x7f]\w*", text))
     warn(
-        f"{name} is not UTF-8, and was read as cp1252, giving words like "
-        f"{listing(dict.fromkeys(islice(words, 3)))}. If that looks wrong, use "
-        "dm.read_table(path, encoding=...) or save it as UTF-8."
+        Message(
+            "{} is not UTF-8, and was read as cp1252{}. If that looks wrong, use "
+            "`dm.read_table(path, encoding=...)` or save it as UTF-8.",
+            name,
+            Cells(f", giving words like {listing(dict.fromkeys(islice(words, 3)))}"),
+        )
     )
     return text

@@ -8,6 +8,7 @@ import pandas as pd
 import rdata
 
 from ..errors import DataError, listing, warn
+from ..messages import Cells, Message
 from .r_objects import RValue
 from .value_labels import labelled
 
@@ -132,8 +133,13 @@ def _times(seconds: pd.Series, zone: str | None, file: str) -> pd.Series:
     times = instants.dt.tz_convert(zone or "tzlocal()").dt.tz_localize(None)
     if not zone and (times != times.dt.normalize())[times.notna()].any():
         warn(
-            f"{seconds.name!r} in {file} has no time zone, and is read in this computer's, giving "
-            f"times such as {times.dropna().iloc[0]}. If the file was made in another zone, they "
-            "may fall on the wrong day: in R there, save as.Date(format(x)) instead."
+            Message(
+                "{!r} in {} has no time zone, and is read in this computer's{}. If the file was "
+                "made in another zone, they may fall on the wrong day: in R there, save "
+                "as.Date(format(x)) instead.",
+                seconds.name,
+                file,
+                Cells(f", giving times such as {times.dropna().iloc[0]}"),
+            )
         )
     return times

@@ -1,12 +1,16 @@
 """Name rows as the user sees them, and gather all of a table's problems into one report."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..errors import DataError, counted, listing, warn
+from ..errors import DataError, Fault, counted, listing, warn
+from ..messages import Cells, Message, joined
 from .options import one_of
+
+_OR_DROP = Message('Or pass `invalid="drop"` to leave these rows out and list them in `.dropped`.')
 
 type Marks = dict[str, dict[str, list[int]]]  # for each mark and column, the rows that bear it
 
@@ -63,15 +67,32 @@ def row_numbers(table: pd.DataFrame) -> tuple[np.ndarray, str | None]:
     return labels + offsets[np.searchsorted(starts, labels, side="right") - 1], source["file"]
 
 
-def name_rows(table: pd.DataFrame, mask: Any) -> str:
-    """Such as "rows 4, 9 of survey.csv"."""
+def name_rows(table: pd.DataFrame, mask: ArrayLike) -> str:
+    """Such as "rows 4, 9 of survey.csv". Put it in a `Message`: an f-string drops any labels."""
     numbers, file = row_numbers(table)
     chosen = numbers[np.asarray(mask)].tolist()
     if not file and table.index.names[0] == "area":
         cells = [" in ".join(map(str, x)) if isinstance(x, tuple) else x for x in chosen]
         return f"the row of area {listing(cells)}"
-    where = f"of {file}" if file else "of the table (by its index)"
-    return f"row{'' if len(chosen) == 1 else 's'} {listing(chosen)} {where}"
+    rows = f"row{'' if len(chosen) == 1 else 's'} {listing(chosen)}"
+    if file:
+        return f"{rows} of {file}"
+    rows += " of the table (by its index)"
+    return Message("{}", Cells(rows, "some rows of the table")) if is_labelled(table) else rows
+
+
+def is_labelled(table: pd.DataFrame) -> bool:
+    """An index that has a name, or is not whole numbers, may hold names or patients' numbers."""
+    return table.index.name is not None or table.index.dtype.kind not in "iu"
+
+
+@dataclass(frozen=True)
+class _Found:
+    mask: np.ndarray
+    reason: str
+    remedy: str
+    column: str | None
+    quoted: bool  # whether the message shows the column's cells
 
 
 class Problems:
@@ -79,26 +100,44 @@ class Problems:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
-        self.found: list[tuple[np.ndarray, str, str, str | None]] = []
+        self.found: list[_Found] = []
         self.bad = np.zeros(len(table), dtype=bool)
 
-    def add(self, mask: Any, reason: str, remedy: str, show: str | None = None) -> None:
-        """Record a fault of the masked rows; `show` is a column whose values to quote."""
+    def add(
+        self,
+        mask: ArrayLike,
+        reason: str,
+        remedy: str,
+        show: str | None = None,
+        *,
+        column: str | None = None,
+    ) -> None:
+        """Record a fault of the masked rows. Name its column as `show` to quote the cells."""
         mask = np.asarray(mask, dtype=bool)
-        if mask.any() and not any(reason == earlier[1] for earlier in self.found):
-            self.found.append((mask, reason, remedy, show))
+        if mask.any() and not any(reason == earlier.reason for earlier in self.found):
+            self.found.append(_Found(mask, reason, remedy, show or column, bool(show)))
             self.bad |= mask
 
     def refuse(self, ending: str = "") -> None:
         """Raise one error that lists every fault, if there is any."""
-        lines = []
-        for mask, reason, remedy, show in self.found:
-            values = f" (found {listing(self.table[show][mask].unique(), 5)})" if show else ""
-            lines.append(f"{reason} in {name_rows(self.table, mask)}{values}. {remedy}")
+        if not self.found:
+            return
+        lines: list[str] = [self._line(each) for each in self.found]
         if len(lines) > 1:
-            lines = [f"The table has {len(lines)} problems:", *(f"- {line}" for line in lines)]
-        if lines:
-            raise DataError("\n".join([*lines, ending]).strip())
+            lines = [f"The table has {len(lines)} problems:", *("- " + line for line in lines)]
+        numbers = row_numbers(self.table)[0]
+        faults = [
+            Fault(each.reason, each.column, tuple(numbers[each.mask].tolist()), each.remedy)
+            for each in self.found
+        ]
+        raise DataError(joined("\n", [*lines, ending] if ending else lines), faults)
+
+    def _line(self, found: _Found) -> Message:
+        cells = ""
+        if found.quoted:
+            cells = f" (found {listing(self.table[found.column][found.mask].unique(), 5)})"
+        rows = name_rows(self.table, found.mask)
+        return Message("{} in {}{}. {}", found.reason, rows, Cells(cells), found.remedy)
 
     def settle(self, invalid: str) -> tuple[np.ndarray, pd.DataFrame, list[str]]:
         """Raise or drop, as asked. Returns the mask of kept rows, the dropped ones, and notes."""
@@ -106,19 +145,19 @@ class Problems:
         if self.bad.all():
             self.refuse("No row is usable.")
         if invalid == "raise":
-            self.refuse('Or pass invalid="drop" to leave these rows out and list them in .dropped.')
+            self.refuse(_OR_DROP)
         reasons = np.full(self.bad.sum(), "", dtype=object)
-        for mask, reason, _, _ in self.found:
-            reasons[mask[self.bad]] += f"; {reason}"
+        for each in self.found:
+            reasons[each.mask[self.bad]] += f"; {each.reason}"
         dropped = self.table[self.bad].rename(
             columns={"row": "row (original)", "reason": "reason (original)"}
         )
         dropped.attrs = {}
         dropped.insert(0, "row", row_numbers(self.table)[0][self.bad] if self.found else [])
         dropped.insert(1, "reason", pd.array([text[2:] for text in reasons], dtype="str"))
-        tally = "; ".join(f"{reason} ({mask.sum():,})" for mask, reason, _, _ in self.found)
+        tally = "; ".join(f"{each.reason} ({each.mask.sum():,})" for each in self.found)
         note = f"Left out {counted(len(dropped), 'row')} of {len(self.table):,}: {tally}."
-        return ~self.bad, dropped, [warn(f"{note} See .dropped.")] if self.found else []
+        return ~self.bad, dropped, [warn(note + Message(" See `.dropped`."))] if self.found else []
 
 
 def marked_rows(table: pd.DataFrame, mark: str, column: str) -> np.ndarray:

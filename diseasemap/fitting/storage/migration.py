@@ -4,11 +4,12 @@ Those releases had other defaults, so what their records leave unsaid is stated 
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...data_schemas.messages import Cells, Part, from_parts
 from ...models import Model
 from ...models.composing import build
 from ...models.former import FORMER, as_formerly
@@ -17,6 +18,14 @@ from ..engine.system import System
 from .values import decode, encode
 
 MODEL_FORMAT = 3
+
+_BY_INDEX = r" of the table \(by its index\)"
+_FORMER_CELLS = re.compile(
+    rf"(?P<rows>\brows? (?!\d+(, \d+)*( and [\d,]+ more)?{_BY_INDEX})['\"(\d].*?{_BY_INDEX})"
+    r"|, giving\s+(words like|times such as) .*?(?=\. If )"
+    r"| \(found .*?\)(?=\.( |$))",
+    re.MULTILINE,
+)
 
 _PAPER: dict[str, object] = {"paper": True}
 _FORMER_DEFAULTS: dict[str, dict[str, object]] = {
@@ -47,8 +56,6 @@ _FORMER_ORDERS = {
 
 def migrated(record: dict[str, Any], classes: Sequence[type]) -> dict[str, Any]:
     """The record of a saved fit's model."""
-    if "format" in record:
-        return record
 
     def call(options: dict[str, Any]) -> dict[str, Any]:
         options = _with_former_defaults(record["factory"], options)
@@ -59,6 +66,20 @@ def migrated(record: dict[str, Any], classes: Sequence[type]) -> dict[str, Any]:
         return options
 
     return record | {which: call(record[which]) for which in ("given", "resolved")}
+
+
+def migrated_notes(notes: Iterable[str]) -> list[str]:
+    """Those releases saved only a note's text, in which its cells are found by their wording."""
+
+    def parts(note: str) -> Iterator[Part]:
+        end = 0
+        for found in _FORMER_CELLS.finditer(note):
+            yield note[end : found.start()]
+            yield Cells(found[0], "some rows of the table" if found["rows"] else "")
+            end = found.end()
+        yield note[end:]
+
+    return [from_parts(parts(note)) for note in notes]
 
 
 def _with_former_defaults(factory: str, options: Mapping[str, Any]) -> dict[str, Any]:

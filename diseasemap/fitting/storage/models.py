@@ -13,7 +13,7 @@ from ...data_schemas.formula.codes import codes_as_numbers
 from ...data_schemas.state import quietly
 from ...models import Knots, Model
 from ...models.composing import build
-from .migration import MODEL_FORMAT, in_former_order, migrated
+from .migration import MODEL_FORMAT, in_former_order, migrated, migrated_notes
 from .values import decode, encode
 
 
@@ -54,8 +54,10 @@ def rebuild(
     The given options are preferred while they still mean the same, since a model that is rebuilt
     for other data, as in validation, should choose its knots and default priors anew.
     """
-    model_record = migrated(model_record, classes)
     state = {name: decode(value) for name, value in data_record["state"].items()}
+    if "format" not in model_record:
+        model_record = migrated(model_record, classes)
+        state |= {name: migrated_notes(state[name]) for name in state if name.endswith("notes")}
     kinds = {kind.__name__: kind for kind in DATA_CLASSES}
     data = kinds[data_record["class"]].from_state(state)
 

@@ -5,7 +5,7 @@ that are listed here or that the user names, so a file cannot make us run code.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +16,7 @@ from pytensor.tensor.variable import TensorVariable
 from scipy import sparse
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Cells, Code, Message, Part, from_parts
 from ...models import Exact, Knots, Vecchia, priors
 from ...models.building.specification import Specification
 from ...models.priors.from_pymc import STANDARD, PyMCPrior, anatomy, as_prior
@@ -34,6 +35,8 @@ def encode(value: Any, swaps: Sequence[tuple[Any, Any]] = ()) -> Any:
     value = next((new for old, new in swaps if old is value), value)
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, Message):
+        return {"type": "message", "parts": [_encode_part(part) for part in value.parts]}
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, Real):
@@ -81,6 +84,8 @@ def decode(value: Any, classes: Sequence[type] = ()) -> Any:
     match kind:
         case "dict":
             return {decode(key): decode(item, classes) for key, item in rest["items"]}
+        case "message":
+            return from_parts(_decode_part(part) for part in rest["parts"])
         case "array" if np.dtype(rest["dtype"]).kind in "iufb":
             return np.array(rest["values"], rest["dtype"]).reshape(rest["shape"])
         case "sparse":
@@ -108,6 +113,16 @@ def decode(value: Any, classes: Sequence[type] = ()) -> Any:
         case "Knots" if not isinstance(decode(rest["knots"]), int | np.ndarray | None):
             raise ValueError("knots are a number or coordinates, never a path")
     return (_PRIORS | _FIELDS)[kind](**{name: decode(item) for name, item in rest.items()})
+
+
+def _encode_part(part: Part) -> str | dict[str, str]:
+    return part if isinstance(part, str) else asdict(part)
+
+
+def _decode_part(part: str | dict[str, str]) -> Part:
+    if isinstance(part, str):
+        return part
+    return Cells(**part) if "instead" in part else Code(**part)
 
 
 def _encode_column(cells: pd.Series) -> dict[str, Any]:
