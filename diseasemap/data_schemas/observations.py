@@ -19,26 +19,24 @@ from .layers import Categorical, at_sites, class_labels, declared_classes
 from .locations import Locations, crs_name
 from .neighbours import Neighbours
 from .outcome import Outcome
-from .quantity import COUNT, RATE, Quantity
+from .quantity import COUNT
+from .readings import Figures, Reading, reading_of
 from .rows import Rows
 from .sources import CRSLike, RasterSource, TableSource
 from .state import pack, quietly, unpack
 from .times import TimeAxis, time_axis
 from .validation import coordinates
-from .validation.columns import find_columns, listed_columns, refuse_dashes, require_values
-from .validation.count_cells import count_ranges, read_cells
+from .validation.columns import find_columns, listed_columns, require_values
 from .validation.count_rows import read_areas
-from .validation.mixtures import is_part_of_result, refuse_mixtures
-from .validation.results import read_results, refuse_percentages
+from .validation.mixtures import refuse_mixtures
 from .validation.rows import Problems, name_rows
 from .validation.selection import Where, select_rows
-from .words import Words, crude_rate
 
 
 class Observations(Data):
-    """Counts, or numbers positive, in the rows of a table: at points, in areas, or with no map.
+    """Counts, test results, measurements or durations: at points, in areas, or with no map.
 
-    A row with a blank count stays out of the likelihood, but is still estimated. A suppressed
+    A row with a blank outcome stays out of the likelihood, but is still estimated. A suppressed
     count written "<5" or "1-4" is known to lie in that range.
 
     Parameters
@@ -51,6 +49,12 @@ class Observations(Data):
     positive, examined : str, optional
         Instead, the columns of numbers positive and examined. Omit `examined` if each row is one
         person.
+    value : str, optional
+        Instead, the column of measurements. "<0.5" is below a detection limit, ">100" is above
+        one, and "2 to 4" lies in that range.
+    duration, event : str, optional
+        Instead, the column of times to an event, and one that is 1 or yes if the event happened
+        then, and 0 or no if follow-up ended first. Without `event`, every row is an event.
     x, y, crs : optional
         For rows at points, as in `PointSurvey`. For a GeoDataFrame's points, give its `crs`.
     area, graph : optional
@@ -72,10 +76,12 @@ class Observations(Data):
     >>> table = pd.DataFrame({"herd": ["a", "a", "b"], "sick": [2, 3, 0], "size": [14, 12, 9]})
     >>> len(Observations(table, positive="sick", examined="size"))
     3
+    >>> Observations({"lead": ["<0.5", "1.2", "3.4"]}, value="lead").observed
+    array([ True,  True,  True])
     """
 
     observed: np.ndarray
-    _lower: np.ndarray  # of each row's count; NaN if it has none
+    _lower: np.ndarray  # of each row's outcome; NaN if it has none
     _upper: np.ndarray
     _size: np.ndarray
     _indices: dict[str, np.ndarray]
@@ -89,6 +95,9 @@ class Observations(Data):
         exposure: str | None = None,
         positive: str | None = None,
         examined: str | None = None,
+        value: str | None = None,
+        duration: str | None = None,
+        event: str | None = None,
         x: str | None = None,
         y: str | None = None,
         crs: CRSLike | None = None,
@@ -101,12 +110,9 @@ class Observations(Data):
         invalid: str = "raise",
     ) -> None:
         given = {"cases": cases, "exposure": exposure, "positive": positive, "examined": examined}
+        given |= {"value": value, "duration": duration, "event": event}
         columns: dict[str, str | None] = {k: name for k, name in given.items() if name is not None}
-        if list(columns) not in _CHOICES:
-            raise DataError(
-                "Give cases= for counts, perhaps with exposure=; or positive= for the results of "
-                "tests, with examined= unless each row is one person."
-            )
+        reading_of(columns)  # which refuses a wrong choice before the table is read
         if any(each is not None for each in (x, y, crs)):
             columns |= {"x": x, "y": y}
         if area is not None or graph is not None:
@@ -139,7 +145,7 @@ class Observations(Data):
         needed, at_points = next(iter(columns)), "x" in columns
         given = {key: name for key, name in columns.items() if name is not None or key == needed}
         named = dict(zip(given, find_columns(table, list(given.values())), strict=True))
-        outcome = {key: name for key, name in named.items() if key not in _INDICES}
+        reading = reading_of(named)
         if at_points:
             table, x, y, system = coordinates.resolve(table, named.get("x"), named.get("y"), crs)
             named |= {"x": x, "y": y}
@@ -153,14 +159,14 @@ class Observations(Data):
             xy = coordinates.read_xy(problems, x, y, system)
         elif graph is not None:
             area, matching = read_areas(problems, named["area"], graph.ids)
-        figures, doubts = read_outcomes(problems, outcome)
+        figures, doubts = reading.read(problems)
         require = listed_columns(table, require)
         require_values(problems, [*require, *filter(None, [time])])
         if fresh:
-            refuse_unclear_counts(table, outcome, figures[2])
+            reading.screen(problems, figures)
         if fresh and at_points:
             coordinates.report_origin(problems, x, y, xy, system)
-            if (usable := ~problems.bad & ~np.isnan(figures[1]) & (figures[2] > 0)).any():
+            if (usable := ~problems.bad & figures.observed).any():
                 rows, places = table[usable], Locations(xy[usable], system)
                 coordinates.refuse_wrong_system(x, y, places)
                 meant = {
@@ -168,12 +174,12 @@ class Observations(Data):
                     *listed_columns(table, pool),
                     *listed_columns(table, where or ()),
                 }
-                positive, individual = figures[1][usable] > 0, list(outcome) == ["positive"]
-                meant |= {c for c in rows if is_part_of_result(rows[c], positive, individual)}
+                found = figures.take(usable)
+                meant |= {c for c in rows if reading.is_part_of_result(rows[c], found)}
                 notes += refuse_mixtures(rows, places, meant, timed=time is not None)
         keep, dropped, dropping = problems.settle(invalid)
 
-        table, (lower, upper, size) = table[keep], np.array(figures, float)[:, keep]
+        table, figures = table[keep], figures.take(keep)
         notes += [*dropping, *matching, *doubts]
         geometry: Geometry
         if at_points:
@@ -187,9 +193,10 @@ class Observations(Data):
         axis, indices = None, {geometry.noun: place}
         if time is not None:
             axis, indices["time"] = _times(table[time], strict=fresh)
-        observed = ~np.isnan(upper) & (size > 0)
+        observed = figures.observed
         if not observed.all():
-            notes.append(f"No result in {name_rows(table, ~observed)}: estimated, but not fitted.")
+            blank = name_rows(table, ~observed)
+            notes.append(f"No result in {blank}: estimated, but not fitted.{reading.if_blank}")
         self._set(
             geometry=geometry,
             time_axis=axis,
@@ -199,9 +206,9 @@ class Observations(Data):
             _dropped=dropped,
             _columns={key: None for key in columns if key != "time"} | named,
             _indices=indices,
-            _lower=np.where(observed, lower, np.nan),
-            _upper=np.where(observed, upper, np.nan),
-            _size=size,
+            _lower=np.where(observed, figures.lower, np.nan),
+            _upper=np.where(observed, figures.upper, np.nan),
+            _size=figures.size,
         )
 
     @classmethod
@@ -265,31 +272,24 @@ class Observations(Data):
             indices=self._indices,
             places=None if sites is None else sites[self.site_index],
             own=True,
-            exposure=lambda: np.where(self.observed, self._size, np.nan),
+            exposure=self._weights,
         )
+
+    def _weights(self) -> np.ndarray:
+        """A row with no measurement counts in a mean like any other."""
+        return np.where(self.observed | self.outcome.continuous, self._size, np.nan)
+
+    @property
+    def _reading(self) -> Reading:
+        return reading_of(self._columns)
 
     @cached_property
     def recorded(self) -> Outcome:
-        seen, columns = self.observed, self._columns
-        y, size, tests = self._upper[seen].astype(int), self._size[seen], "positive" in columns
-        words, unit = Words(), columns.get("exposure")
-        if not tests:
-            words = Words.of([columns["cases"]], [unit], crude_rate(y, size), "{}")
-        if tests or unit:
-            noun = "cases per person" if tests else f"count per unit of {unit}"
-            quantity = Quantity(RATE, noun, words)
-        else:
-            quantity = Quantity(COUNT, "mean count", words)
-        return Outcome(
-            y=y,
-            lower=self._lower[seen].astype(int),
-            exposure=size.astype(int) if tests else size,
-            observed=seen,
-            family="binomial" if tests else "poisson",
-            exposure_name="examined" if tests else "exposure",
-            quantity=quantity,
-            individual=tests and not columns.get("examined"),
-        )
+        return self._reading.outcome(Figures(self._lower, self._upper, self._size))
+
+    @property
+    def weights_are_exposures(self) -> bool:
+        return not self.outcome.continuous
 
     @property
     def pooled(self) -> bool:
@@ -367,15 +367,19 @@ class Observations(Data):
         outcome, table = self.outcome, super().identities()
         return table.assign(size=outcome.exposure) if outcome.exposure_name == "examined" else table
 
+    def methods(self) -> str:
+        if not (self.outcome.continuous and (censored := int(self.outcome.censored.sum()))):
+            return super().methods()
+        sentences = self._what_was_seen(), f"Of these, {censored:,} had a censored value."
+        return " ".join(filter(None, [*sentences, self.geometry.methods()]))
+
     def _what_was_seen(self) -> str:
         outcome, geometry, times = self.outcome, self.geometry, self.times
         where = f"{geometry.preposition} {counted(len(self.places_with_data()), geometry.noun)}"
         when = "" if times is None else f", from {times[0]} to {times[-1]}"
         if isinstance(geometry, Nowhere):
             return f"{counted(len(outcome.y), 'observation')}{when}."
-        if outcome.exposure_name == "examined":
-            return f"the results of {outcome.exposure.sum():,} people examined {where}{when}."
-        return f"{counted(len(outcome.y), 'count')} {where}{when}."
+        return f"{self._reading.subject(outcome)} {where}{when}."
 
     def _facts(self) -> dict[str, str]:
         outcome, geometry, rows = self.outcome, self.geometry, f"{len(self):,}"
@@ -383,16 +387,9 @@ class Observations(Data):
             rows += " (a person each)"
         if not isinstance(geometry, Nowhere):
             rows += f" {geometry.preposition} {counted(len(np.unique(self.place)), geometry.noun)}"
-        total, size = f"{outcome.lower.sum():,}", outcome.exposure.sum()
-        if hidden := int(outcome.censored.sum()):
-            rows, total = f"{rows}, with {counted(hidden, 'suppressed count')}", f"at least {total}"
-        facts = {"rows": rows}
-        if outcome.exposure_name == "examined":
-            share = f" ({outcome.y.sum() / size:.1%})" if size else ""
-            facts["positive"] = f"{total} of {size:,}{share}"
-        else:
-            unit = self._columns.get("exposure")
-            facts["cases"] = f"{total} ({unit}: {size:,.7g})" if unit else total
+        if censored := int(outcome.censored.sum()):
+            rows += f", with {counted(censored, self._reading.censored_noun)}"
+        facts = {"rows": rows} | self._reading.facts(outcome)
         if geometry.sites is not None:
             (west, south), (east, north) = self.sites.xy.min(axis=0), self.sites.xy.max(axis=0)
             facts["extent"] = (
@@ -419,31 +416,6 @@ class Observations(Data):
         graph = Neighbours._from_state(links) if links else None
         data = cls._built(unpack("table", state), state["columns"], state.get("crs"), graph)
         return data._with(_dropped=unpack("dropped", state), notes=tuple(state["notes"]))
-
-
-type Figures = Sequence[np.ndarray] | np.ndarray
-
-_INDICES = ("x", "y", "area", "time")
-_CHOICES = (["cases"], ["cases", "exposure"], ["positive"], ["positive", "examined"])
-
-
-def refuse_unclear_counts(table: pd.DataFrame, columns: dict[str, str], size: np.ndarray) -> None:
-    """Refuse counts that can be read, but may mean something else."""
-    if "examined" in columns:
-        refuse_percentages(columns["positive"], columns["examined"])
-    refuse_dashes(table, next(iter(columns.values())), size > 0)
-
-
-def read_outcomes(problems: Problems, columns: dict[str, str]) -> tuple[Figures, list[str]]:
-    """Each row's least count, greatest count and exposure; and notes."""
-    if "positive" in columns:
-        found, tested = read_results(problems, columns["positive"], columns.get("examined"))
-        return (found, found, tested), []
-    if "exposure" not in columns:
-        return (*count_ranges(problems, columns["cases"]), np.ones(len(problems.table))), []
-    if columns["cases"] == columns["exposure"]:
-        raise DataError(f"cases= and exposure= both name {columns['cases']!r}. They must differ.")
-    return read_cells(problems, columns["cases"], columns["exposure"], "exposure")
 
 
 def _times(column: pd.Series, *, strict: bool) -> tuple[TimeAxis, np.ndarray]:

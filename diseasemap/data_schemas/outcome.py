@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .quantity import Quantity
+from .quantity import MEASUREMENT, Quantity
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
     """The observations. A censored one lies between ``lower`` and ``y``; elsewhere they agree.
+
+    For a measurement or a duration, one of those two bounds may be infinite.
 
     Attributes
     ----------
@@ -21,7 +23,7 @@ class Outcome:
     quantity
         What ``y`` over the exposure measures.
     individual
-        Whether each row is one person's result.
+        Whether each row is one person's result of a test: a 0 or a 1.
     variance
         Of each observation, if the design gives it.
     notes
@@ -47,6 +49,17 @@ class Outcome:
     @property
     def censored(self) -> np.ndarray:
         return self.lower < self.y
+
+    @property
+    def continuous(self) -> bool:
+        """Whether these are measurements or durations, and not counts."""
+        return self.quantity.measure == MEASUREMENT
+
+    @property
+    def nominal(self) -> np.ndarray:
+        """A rough value for each observation: the middle of its range, or else its one bound."""
+        lower = np.where(np.isfinite(self.lower), self.lower, self.y)
+        return (lower + np.where(np.isfinite(self.y), self.y, lower)) / 2
 
     @property
     def exact(self) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from pytensor.graph.traversal import ancestors
 
 from ..data_schemas import DataError
 from ..models import Model
-from ..models.families.likelihood import candidates
+from ..models.tensors import Tensor
 from .deferred import LARGE, deferred
 from .engine.graphs import shape_of
 from .engine.system import System
@@ -20,11 +19,17 @@ SAMPLE = ("chain", "draw")
 
 
 def build_idata(
-    system: System, records: np.ndarray, statistics: Mapping[str, np.ndarray], attrs: dict[str, Any]
+    system: System,
+    records: np.ndarray,
+    statistics: Mapping[str, np.ndarray],
+    attrs: Mapping[str, object],
 ) -> xr.DataTree:
     variables = system.unpack(records)
     coords = dict(zip(SAMPLE, map(np.arange, records.shape), strict=False))
     posterior = xr.Dataset(labelled(system.model, variables), coords, attrs)
+    if (eta := posterior.get("linear_predictor")) is not None:
+        own = system.likelihood.own_eta(eta.to_numpy(), system.likelihood.parameters(posterior))
+        posterior["linear_predictor"] = eta.copy(deep=False, data=own)
     groups = {
         "posterior": posterior,
         "sample_stats": xr.Dataset({k: (SAMPLE, v) for k, v in statistics.items()}, coords),
@@ -32,7 +37,7 @@ def build_idata(
     return xr.DataTree.from_dict(groups)
 
 
-def complete(model: Model, idata: Any) -> xr.DataTree:
+def complete(model: Model, idata: xr.DataTree) -> xr.DataTree:
     """A copy, sharing memory, with the derived quantities, log likelihood and data filled in."""
     if not (isinstance(idata, xr.DataTree) and "posterior" in idata.children):
         raise DataError("The draws must be a DataTree with a posterior, as pm.sample returns.")
@@ -68,13 +73,13 @@ def complete(model: Model, idata: Any) -> xr.DataTree:
     return tree
 
 
-def _with_derived(model: Model, wanted: list[Any], posterior: xr.Dataset) -> xr.Dataset:
+def _with_derived(model: Model, wanted: list[Tensor], posterior: xr.Dataset) -> xr.Dataset:
     """Small quantities now, and large ones when they are asked for."""
 
-    def evaluate(variables: list[Any], draws: xr.Dataset) -> list[np.ndarray]:
+    def evaluate(variables: list[Tensor], draws: xr.Dataset) -> list[np.ndarray]:
         return model.draws(draws).evaluate(variables) if variables else []
 
-    def later(variable: Any) -> Any:
+    def later(variable: Tensor) -> np.ndarray:
         shape = shape_of(model, variable)
         return deferred(lambda draws: evaluate([variable], draws)[0], posterior, shape)
 
@@ -95,21 +100,18 @@ def labelled(model: Model, values: Mapping[str, np.ndarray]) -> dict[str, xr.Dat
     return arrays
 
 
-def _labels(labels: tuple) -> Any:
+def _labels(labels: tuple) -> np.ndarray | pd.Index:
     return np.array(labels, object) if isinstance(labels[0], str) else pd.Index(labels)
 
 
 def log_likelihood(model: Model, posterior: xr.Dataset) -> np.ndarray:
     """Chain by draw by row."""
     rows, likelihood = model.outcome, model.likelihood
-    result, (least, *others) = np.empty(posterior["linear_predictor"].shape), candidates(rows)
+    result = np.empty(posterior["linear_predictor"].shape)
     for chain in range(len(result)):
         draws = posterior.isel(chain=chain)
         eta, parameters = draws["linear_predictor"].values, likelihood.parameters(draws)
-        result[chain] = likelihood.log_probability(least, eta, rows.exposure, parameters)
-        for y in others:  # that a suppressed count may be
-            logp = likelihood.log_probability(np.abs(y), eta, rows.exposure, parameters)
-            result[chain] = np.logaddexp(result[chain], np.where(y < 0, -np.inf, logp))
+        result[chain] = likelihood.log_likelihood(rows, eta, parameters)
     return result
 
 

@@ -8,7 +8,7 @@ from .result import Fit
 
 
 def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
-    """Counts simulated from each posterior draw, at the observed rows.
+    """Outcomes simulated from each posterior draw, at the observed rows. None is censored.
 
     Parameters
     ----------

@@ -117,7 +117,7 @@ def _draw(sites: SiteSummary, m: int, seed: int | None) -> np.ndarray:
 
 def _site_weights(sites: SiteSummary) -> np.ndarray:
     """The variance of prevalence in each site's tile, over the variance among all sites."""
-    prevalence = pd.Series(sites.positive / sites.examined)
+    prevalence = pd.Series(sites.means)
     ratio = prevalence.groupby(_tiles(sites.locations)).transform("var") / prevalence.var()
     return ratio.fillna(0).clip(lower=_WEIGHT_FLOOR).to_numpy()
 

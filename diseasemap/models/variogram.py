@@ -22,7 +22,8 @@ class Variogram:
     table : DataFrame
         A row for each bin that holds a pair: ``distance_km``, ``semivariance`` and ``pairs``.
     nugget, partial_sill : float
-        Variances on the logit scale, or for counts the log. The nugget includes sampling noise.
+        Variances on the logit scale; for counts and durations the log; and for measurements their
+        own. The nugget includes sampling noise.
     range_km : float
         The distance at which the fitted correlation falls to 5%.
     """
@@ -55,10 +56,9 @@ class SiteSummary:
     """A survey reduced to one row for each site where somebody was examined."""
 
     locations: Locations
-    positive: np.ndarray
-    examined: np.ndarray
+    means: np.ndarray  # the prevalence, rate or mean measurement
+    linear: np.ndarray  # the same on the scale of a linear predictor
     covariates: np.ndarray  # site means, standardised
-    bounded: bool = True  # or else these are counts and their exposures
 
     @classmethod
     def of(cls, survey: Observations, design: np.ndarray) -> "SiteSummary":
@@ -75,16 +75,18 @@ class SiteSummary:
         means = means[:, means.std(axis=0) > 1e-12 * np.abs(means).max(axis=0, initial=0)]
         # Rounding removes the last trace of the order in which the rows were added up.
         covariates = np.round((means - means.mean(axis=0)) / means.std(axis=0), 6) + 0.0
-        found = total((rows.lower + rows.y) / 2)[seen]
-        bounded = rows.exposure_name == "examined"
-        return cls(survey.sites[seen], found, examined[seen], covariates, bounded)
+        values = np.log(rows.nominal) if rows.family == "weibull" else rows.nominal
+        found, size = total(values)[seen], examined[seen]
+        linear = found / size
+        if not rows.continuous:
+            against = size - found + 0.5 if rows.exposure_name == "examined" else size
+            linear = np.log((found + 0.5) / against)
+        return cls(survey.sites[seen], found / size, linear, covariates)
 
     def residuals(self) -> np.ndarray:
-        """Empirical logits or log rates, less their least-squares fit on the covariates."""
-        against = self.examined - self.positive + 0.5 if self.bounded else self.examined
-        logits = np.log((self.positive + 0.5) / against)
-        design = np.column_stack([np.ones(len(logits)), self.covariates])
-        return logits - design @ np.linalg.lstsq(design, logits)[0]
+        """Empirical logits, log rates or means, less their least-squares fit on the covariates."""
+        design = np.column_stack([np.ones(len(self.linear)), self.covariates])
+        return self.linear - design @ np.linalg.lstsq(design, self.linear)[0]
 
 
 def variogram(
@@ -98,9 +100,10 @@ def variogram(
 
     Parameters
     ----------
-    survey : PointSurvey or PointCounts
-        Rows at one site are pooled into one empirical logit, or log rate. Of more than 10,000
-        sites, a fixed random 10,000 are used.
+    survey : PointSurvey, PointCounts or Observations at points
+        Rows at one site are pooled into one empirical logit, log rate, mean value or mean log
+        duration. A censored value stands at its limit. Of more than 10,000 sites, a fixed random
+        10,000 are used.
     covariates : str, optional
         A formula whose least-squares fit is removed first.
     bins : int

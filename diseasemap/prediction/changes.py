@@ -71,6 +71,7 @@ def change(
         ``before`` and ``after``; the median ``ratio`` of after to before, with ``ratio_lower``
         and ``ratio_upper``; and ``decrease``, the probability of a fall. Where the population is
         known, ``cases``, ``cases_lower`` and ``cases_upper`` are the change in expected cases.
+        A measurement has no cases, and under the identity link no ratio.
 
     Examples
     --------
@@ -81,6 +82,8 @@ def change(
     require_fit(fit, "change")
     model, summarise, rng = fit.model, Summariser.of(None, level), np.random.default_rng(seed)
     settings = _settings(before, after, at)
+    # On the identity link a mean may be negative, and its ratio depends on where the zero is.
+    has_ratio, has_cases = model.likelihood.effect.is_ratio, not model.outcome.continuous
     by_region = regions is not None or id is not None or population is not None
 
     result: xr.Dataset | pd.DataFrame
@@ -94,15 +97,18 @@ def change(
         predictor = Predictor(fit, rows, draws=draws, apparent=apparent, rng=rng)
         total = predictor.add_up(sparse.block_diag(weights, "csc"), progress)
         sizes = total.sizes if model.data.weights_are_exposures else None
-        result = first.table(_contrasts(total.means, sizes, summarise))
+        result = first.table(_contrasts(total.means, sizes, summarise, has_ratio))
         result.attrs.update(level=summarise.level, **provenance(fit))
         notes, held = list(first.notes), [each.attrs.get("at") for each in (first, second)]
     else:
         one, other = (_rows(model, where, each) for each in settings)
         _require_paired(len(one) == len(other))
         predictor = Predictor(fit, one.followed_by(other), draws=draws, apparent=apparent, rng=rng)
-        sizes = np.r_[one.exposure(), other.exposure()] if one.exposure and other.exposure else None
-        found, labels = _contrasts(predictor.whole(progress), sizes, summarise), one.labels
+        sizes = None
+        if has_cases and one.exposure and other.exposure:
+            sizes = np.r_[one.exposure(), other.exposure()]
+        found = _contrasts(predictor.whole(progress), sizes, summarise, has_ratio)
+        labels = one.labels
         assert labels is not None
         result = summarise.labelled(found, labels)
         result.attrs.update(draws=predictor.count, **provenance(fit, int))
@@ -175,7 +181,7 @@ def _groups(
 
 
 def _contrasts(
-    stacked: np.ndarray, sizes: np.ndarray | None, summarise: Summariser
+    stacked: np.ndarray, sizes: np.ndarray | None, summarise: Summariser, has_ratio: bool
 ) -> dict[str, np.ndarray]:
     """From row by draw, and each row's exposure, with all the earlier rows first."""
     (earlier, later), parts = np.split(stacked, 2), []
@@ -183,9 +189,11 @@ def _contrasts(
         before, after = earlier[tile], later[tile]
         part = summarise.columns(after - before)
         part |= {"before": summarise(before)[0], "after": summarise(after)[0]}
-        ratio = summarise.columns(after / before)
-        part |= {"ratio": ratio["median"], "ratio_lower": ratio["lower"]}
-        part |= {"ratio_upper": ratio["upper"], "decrease": np.mean(after < before, axis=1)}
+        if has_ratio:
+            ratio = summarise.columns(after / before)
+            part["ratio"] = ratio["median"]
+            part |= {"ratio_lower": ratio["lower"], "ratio_upper": ratio["upper"]}
+        part["decrease"] = np.mean(after < before, axis=1)
         part["decrease"][np.isnan(part["mean"])] = np.nan
         if sizes is not None:
             then, now = (each[tile, None] for each in np.split(sizes, 2))

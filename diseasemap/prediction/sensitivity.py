@@ -14,9 +14,12 @@ from .. import fitting
 from ..data_schemas import DataError, Grid
 from ..data_schemas.errors import warn
 from ..data_schemas.printing import printable
+from ..data_schemas.rows import Held
+from ..data_schemas.sources import MapSource
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import failure_of, provenance
 from ..models import Model
+from ..models.building.parameters import PriorChoices
 from ..models.priors import HalfNormal, Standardised
 from .decisions.treatment import treatment_plan
 from .draws import parameters_of, scalars
@@ -64,11 +67,11 @@ class PriorSensitivity:
 def prior_sensitivity(
     fit: Fit,
     grid: Grid | None = None,
-    regions: Any = None,
+    regions: MapSource | None = None,
     *,
-    priors: Mapping[str, Any] | None = None,
+    priors: Mapping[str, PriorChoices] | None = None,
     method: str | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Held | None = None,
     seed: int | None = None,
     progress: bool = True,
     **plan: Any,
@@ -137,16 +140,16 @@ def prior_sensitivity(
     return _compare(fits, maps, plans)
 
 
-def _alternatives(model: Model) -> dict[str, Any]:
+def _alternatives(model: Model) -> dict[str, PriorChoices]:
     given = model.options.get("priors")
     own = given if isinstance(given, Mapping) else {}
     wide = {name: prior for name, prior in own.items() if not name.endswith(_SCALES)}
     for name, parameter in model.declared.items():
         if parameter.power:
             prior = HalfNormal(sd=1 if model.data.geometry.sites is None else 3)
-            per_sd = isinstance(parameter.prior, Standardised)
+            per_sd = isinstance(parameter.prior, Standardised) or model.likelihood.scale.unit
             wide[f"{name.rpartition('_')[0]}_sd"] = Standardised(prior) if per_sd else prior
-    choices: dict[str, Any] = {"default": None} if given else {}
+    choices: dict[str, PriorChoices] = {"default": None} if given else {}
     if model.with_priors("pc").priors != model.priors:
         choices["pc"] = "pc"
     return choices | {"wide": wide}

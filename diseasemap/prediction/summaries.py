@@ -36,8 +36,8 @@ class Summariser:
     @classmethod
     def of(cls, thresholds: float | Sequence[float] | None, level: float) -> "Summariser":
         values = np.atleast_1d([] if thresholds is None else thresholds).astype(float)
-        if not np.all(np.isfinite(values) & (values >= 0)):
-            raise DataError(f"thresholds must be numbers of 0 or more, not {values.tolist()}.")
+        if not np.isfinite(values).all():
+            raise DataError(f"thresholds must be finite numbers, not {values.tolist()}.")
         return cls(tuple(dict.fromkeys(values.tolist())), check_level(level))
 
     @property
@@ -45,7 +45,7 @@ class Summariser:
         return len(_NAMES) + len(self.thresholds)
 
     def require_proportions(self) -> None:
-        if any(value > 1 for value in self.thresholds):
+        if any(not 0 <= value <= 1 for value in self.thresholds):
             raise DataError(
                 f"thresholds={list(self.thresholds)}: a prevalence lies between 0 and 1. "
                 "Write 10% as 0.1."

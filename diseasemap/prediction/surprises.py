@@ -58,6 +58,11 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
     if not 0 < false_alarms <= 1:
         raise DataError(f"false_alarms is a share such as 0.1, not {false_alarms}.")
     model = fit.model
+    if model.outcome.continuous:
+        raise DataError(
+            "Outbreaks are found among counts, and these data are measurements or durations. To "
+            "find values that the others do not predict, see the predictions of dm.validate."
+        )
     rows, likelihood = model.outcome, model.likelihood
     posterior = fit.idata["posterior"].to_dataset().transpose(*SAMPLE, ...)
     eta, parameters = posterior["linear_predictor"].to_numpy(), likelihood.parameters(posterior)

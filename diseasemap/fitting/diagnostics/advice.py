@@ -31,7 +31,8 @@ def predictive_checks(model: Model, posterior: xr.Dataset) -> list[Check]:
 def _predictive_checks(model: Model, posterior: xr.Dataset) -> Iterator[Check]:
     draws = model.draws(posterior)
     on_counts = _on_counts(model, draws)
-    evidence = Evidence(draws, overdispersed=bool(on_counts) and not on_counts[0].passed)
+    overdispersed = any(each.name == "overdispersion" and not each.passed for each in on_counts)
+    evidence = Evidence(draws, overdispersed=overdispersed)
     for check in model.total.checks(evidence):
         further = f" {remedies.for_knots(model)}" if check.name == "knots" else ""
         yield replace(check, remedy=check.remedy + further)
@@ -49,11 +50,14 @@ def _on_counts(model: Model, draws: Draws) -> list[Check]:
         means, replicates = _replicated(model, _thinned(draws, count))
     except NotImplementedError:  # a user's family may give a density and no way to simulate
         return []
-    checks = [_overdispersion(model, means, replicates)]
+    # A family of measurements learns their scatter, so only counts can have too much.
+    checks = [] if model.outcome.continuous else [_overdispersion(model, means, replicates)]
     if model.data.time_axis is not None:
         faults = inflations(model.data, model.outcome, replicates)
         remedy = remedies.for_dependence(model, faults) if faults else ""
-        checks.append(independence(faults, remedy))
+        checks.append(
+            independence(faults, remedy, "Values" if model.outcome.continuous else "Counts")
+        )
     return checks
 
 
@@ -62,7 +66,7 @@ def prior_checks(model: Model, posterior: xr.Dataset) -> list[Check]:
     if not all(variable.name in posterior for variable in model.graph.free_RVs):
         return []
     checks = [prior_check(model, posterior)]
-    if model.scales:
+    if model.scales and any(part.latent.label for part in model.predictor.parts):
         checks.append(_variance(model, _thinned(model.draws(posterior), _MOST_DRAWS)))
     return checks
 
@@ -96,6 +100,7 @@ def _variance(model: Model, draws: Draws) -> Check:
     ):
         norms = sparse.linalg.norm(part.design, axis=1)
         size = middle * np.sqrt(np.sum(norms**2) / max(np.count_nonzero(norms), 1))
+        size /= model.likelihood.scale.stretch
         name = part.latent.label
         in_use[name] = in_use.get(name) or size >= _NEGLIGIBLE or high < 3 * low
     shrunk = {p.latent.label: p.scale for p in parts if not in_use[p.latent.label]}
@@ -117,11 +122,14 @@ def _variance(model: Model, draws: Draws) -> Check:
 
 def _favours_nothing(model: Model, scale: Tensor, draws: Draws) -> bool:
     """Whether the prior's median of an sd in this scale is itself nearly negligible."""
-    variables = [each for each in ancestors([scale]) if each.name in model.scales]
-    return any(
-        np.median(draws.from_prior(each)) ** (1 / model.scales[each.name]) < 2 * _NEGLIGIBLE
-        for each in variables
-    )
+    sources = set(ancestors([scale]))
+    for each in model.declared.values():
+        if each.power and each.variable in sources:
+            unit = 1 if each.rescaling else model.likelihood.scale.stretch
+            median = np.median(draws.from_prior(each.variable)) ** (1 / each.power)
+            if median < 2 * _NEGLIGIBLE * unit:
+                return True
+    return False
 
 
 def _replicated(model: Model, draws: Draws) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,6 @@ from scipy.special import logsumexp
 from ...data_schemas import DataError
 from ...data_schemas.errors import warn
 from ...models import Model, require_unedited
-from ...models.families.likelihood import candidates
 from ..draws import SAMPLE
 from ..result import Fit, FitWarning
 from .failures import failure_of
@@ -21,7 +20,7 @@ WAIC_VARIANCE_LIMIT = 0.4  # of an observation's log likelihood (Vehtari, Gelman
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Compare fits of the same counts by DIC, WAIC and leave-one-out prediction (PSIS-LOO).
+    """Compare fits of the same data by DIC, WAIC and leave-one-out prediction (PSIS-LOO).
 
     A :class:`FitWarning` says when a fit cannot be trusted, or when LOO is unreliable, as is
     usual with an effect for each observation. Then compare the ``log_score`` of
@@ -113,9 +112,7 @@ def log_p_at_estimate(model: Model, posterior: xr.Dataset) -> np.ndarray:
     eta = posterior["linear_predictor"].mean(SAMPLE).to_numpy()
     others = posterior[[v.name for v in likelihood.inputs.values() if hasattr(v, "owner")]]
     parameters = likelihood.parameters(others.median(SAMPLE) if others else others)
-    counts = candidates(rows)  # several for a suppressed count
-    log_p = likelihood.log_probability(np.abs(counts), eta, rows.exposure, parameters)
-    return logsumexp(np.where(counts < 0, -np.inf, log_p), axis=0)
+    return likelihood.log_likelihood(rows, eta, parameters)
 
 
 def _pair_observations(models: Mapping[str, Model]) -> dict[str, np.ndarray]:

@@ -17,7 +17,9 @@ OVER_TIME = "over time"
 def inflations(data: Data, rows: Outcome, replicates: np.ndarray) -> dict[str, float]:
     """Each way in which the counts stray together, and by what factor a total's variance grows."""
     scores = np.full(len(data.rows), np.nan)
-    scores[rows.index] = np.where(rows.censored, np.nan, _normal_scores(rows.y, replicates))
+    # To leave out the values below a detection limit would make all the others look high.
+    unused = rows.censored & (not rows.continuous)
+    scores[rows.index] = np.where(unused, np.nan, _normal_scores(rows, replicates))
     moment = data.time_of(data.rows)
     if data.outcome_names:
         moment = moment * len(data.outcome_names) + data.rows.indices["disease"]
@@ -28,25 +30,26 @@ def inflations(data: Data, rows: Outcome, replicates: np.ndarray) -> dict[str, f
     return {way: factor for way, factor in factors.items() if factor > _MOST_INFLATION}
 
 
-def independence(faults: dict[str, float], remedy: str) -> Check:
+def independence(faults: dict[str, float], remedy: str, noun: str = "Counts") -> Check:
     ways = [f"{way} ({factor:.1f} times the variance)" for way, factor in faults.items()]
     return Check(
         "independence",
         not faults,
-        f"Counts are high or low together more than the model allows, so their totals vary more "
+        f"{noun} are high or low together more than the model allows, so their totals vary more "
         f"than it expects, {' and '.join(ways)}."
         if faults
-        else "Counts do not stray from the model together, over time or across places.",
+        else f"{noun} do not stray from the model together, over time or across places.",
         remedy,
         advice=True,
     )
 
 
-def _normal_scores(counts: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+def _normal_scores(rows: Outcome, replicates: np.ndarray) -> np.ndarray:
     """Randomised quantile residuals, which are standard normal even if most counts are zero."""
-    replicates = replicates.reshape(-1, len(counts))
-    below, ties = (replicates < counts).sum(axis=0), (replicates == counts).sum(axis=0)
-    rank = below + np.random.default_rng(0).uniform(size=len(counts)) * (ties + 1)
+    replicates = replicates.reshape(-1, len(rows.y))
+    below = (replicates < rows.lower).sum(axis=0)
+    ties = (replicates <= rows.y).sum(axis=0) - below
+    rank = below + np.random.default_rng(0).uniform(size=len(rows.y)) * (ties + 1)
     return stats.norm.ppf(rank / (len(replicates) + 1))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pymc as pm
@@ -18,7 +18,7 @@ from ..priors.from_pymc import as_prior
 from ..tensors import Tensor, value_of
 from .rescaling import Rescaling
 
-type PriorChoices = Mapping[str, Any] | str | None
+type PriorChoices = Mapping[str, Prior | Tensor] | str | None
 type Dims = str | tuple[str, ...] | None
 type Support = tuple[float, float]
 type Conversion = Callable[[Tensor], Tensor]
@@ -41,7 +41,7 @@ class Parameter:
     given, published
         Whether the prior is the user's; or else a paper's, in place of the term's own.
     rescaling
-        If the prior is for standardised covariates: from the free variable to the parameter.
+        If the prior is for standardised data: from the free variable to the parameter.
     checked
         Whether its term or family has a check of its own on how much the data say about it.
     """
@@ -54,6 +54,14 @@ class Parameter:
     rescaling: Rescaling | None
     power: int = 0
     checked: bool = False
+
+
+class Details(TypedDict, total=False):
+    """What some priors need to know, and what a `Parameter` records."""
+
+    eigenvalues: Callable[[], np.ndarray]  # for BYM2's mixing
+    variables: int  # the side of a matrix of correlations
+    checked: bool
 
 
 class Parameters:
@@ -94,7 +102,7 @@ class Parameters:
         pc: Prior | None = None,
         aliases: Mapping[str, tuple[Conversion, Support]] = {},
         own_scale: Rescaling | None = None,
-        **details: Any,
+        **details: Unpack[Details],
     ) -> Tensor:
         """A parameter. ``aliases`` are other names that may carry its prior: (to it, support).
 
@@ -114,20 +122,24 @@ class Parameters:
         dims: Dims = None,
         tie: tuple[str, list[int]] | None = None,
         per: np.ndarray | None = None,
+        unit: float | None = None,
         pc: Prior = PC_SD,
         report: str = "sd",
     ) -> Tensor:
         """A term's standard deviation, whose own default prior is ``pc``.
 
         ``tie`` names a shorter dimension for the free variable, and which entry goes where.
-        ``per`` is the spread of a covariate that the term multiplies.
+        ``per`` is the spread of a covariate that the term multiplies, and ``unit`` that of a
+        measured outcome.
         """
         names = [f"{term}_{form}" for form in _POWERS]
         name, prior = self._choose(names, (f"{term}_sd", pc), (f"{term}_sd", pc))
         form = name.rpartition("_")[2]
-        own_scale = None if per is None else Rescaling(1 / per ** _POWERS[form])
-        options: dict[str, Any] = {"power": _POWERS[form], "suffix": "_tied" * bool(tie)}
-        value = self._register(name, prior, POSITIVE, tie[0] if tie else dims, own_scale, **options)
+        power, own_scale = _POWERS[form], None
+        if per is not None or unit is not None:
+            own_scale = Rescaling((unit or 1) ** power / (1 if per is None else per**power))
+        along, suffix = (tie[0], "_tied") if tie else (dims, "")
+        value = self._register(name, prior, POSITIVE, along, own_scale, power=power, suffix=suffix)
         sd = _TO_SD[form](value[tie[1]] if tie else value)
         if value.name == f"{term}_{report}":
             return sd
@@ -182,7 +194,8 @@ class Parameters:
         eigenvalues: Callable[[], np.ndarray] | None = None,
         variables: int | None = None,
         suffix: str = "",
-        **details: Any,
+        power: int = 0,
+        checked: bool = False,
     ) -> Tensor:
         given, published = name in self._given, prior is self._defaults.get(name)
         if own_scale and not given and not isinstance(prior, Flat):
@@ -206,7 +219,7 @@ class Parameters:
         rescaling = own_scale if isinstance(prior, Standardised) else None
         variable = _free_variable(name, name + ("_raw" if rescaling else suffix), dist, dims)
         self.declared[name] = Parameter(
-            prior, variable, support, given, published, rescaling, **details
+            prior, variable, support, given, published, rescaling, power, checked
         )
         return variable if rescaling is None else derived(name, rescaling.own(variable), dims)
 

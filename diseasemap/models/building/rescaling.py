@@ -1,7 +1,7 @@
-"""Parameters whose prior is for standardised covariates.
+"""Parameters whose prior is for standardised covariates, or for a standardised measurement.
 
 A model is built, and fitted, with ``<name>_raw`` free and ``<name>`` derived from it, which is well
-conditioned whatever a covariate's origin or unit. ``model.pymc`` is that graph after the change of
+conditioned whatever their origin or unit. ``model.pymc`` is that graph after the change of
 variables that makes ``<name>`` the free one, as it is under any other prior.
 """
 
@@ -50,7 +50,7 @@ def on_own_scales(graph: pm.Model, rescalings: Mapping[str, Rescaling]) -> pm.Mo
     copy, copied = fgraph_from_model(graph, inlined_views=True)
     for name, rescaling in rescalings.items():
         raw, dims = graph[f"{name}_raw"], graph.named_vars_to_dims.get(name, ())
-        rescaling = replace(rescaling, shift=copied.get(rescaling.shift))
+        rescaling = replace(rescaling, shift=copied.get(rescaling.shift, rescaling.shift))
         variable, transform = _variable(name, raw, rescaling, graph.rvs_to_transforms[raw])
         value = variable.type(get_transformed_name(name, transform) if transform else name)
         free = model_free_rv(variable, value, transform, name, *dims)
@@ -90,7 +90,7 @@ def _variable(
     def start(_: Tensor, size: Tensor, shift: Tensor) -> Tensor:
         return replace(rescaling, shift=shift).own(support_point(prior()))
 
-    shift = pt.zeros(()) if rescaling.shift is None else rescaling.shift
+    shift = pt.zeros(()) if rescaling.shift is None else pt.as_tensor(rescaling.shift)
     variable = pm.CustomDist.dist(
         shift, dist=draw, logp=logp, support_point=start, size=shape, class_name="Standardised"
     )

@@ -20,10 +20,11 @@ from .latents import Name
 from .parameters import Parameters, Support, derived
 from .reported import Reported, Slopes
 from .rescaling import Rescaling
+from .scale import Scale, in_every_row
 
 # An effect cannot have the name of a dimension, or of a variable that every model has.
 _TAKEN = {"area", "time", "site", "knot", "row", "disease", "covariate", "chain", "draw", "y"}
-_TAKEN |= {"risk", "intercept", "beta", "size"}
+_TAKEN |= {"risk", "intercept", "beta", "size", "shape"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Scope:
     ----------
     bounded
         Whether the counts cannot exceed their exposures.
+    scale
+        That of the linear predictor, if the outcome is a measurement.
     earlier
         The terms that have been built before this one.
     name, named
@@ -61,6 +64,7 @@ class Scope:
     data: Data
     parameters: Parameters
     bounded: bool
+    scale: Scale = field(default_factory=Scale)
     earlier: tuple[Component, ...] = ()
     name: str = ""
     named: bool = False
@@ -146,9 +150,12 @@ class Scope:
         name, declare = name or self.name, self.parameters.sd
         if name in self.sds:
             return self._own(self.sds[name])
-        return self._once(
-            f"{name}_sd", lambda: declare(name, dims=self.dims, per=self.per, **options)
-        )
+        options |= {"dims": self.dims, "per": self.per, "unit": self.scale.unit}
+        return self._once(f"{name}_sd", lambda: declare(name, **options))
+
+    def noise_sd(self, prior: Prior) -> Tensor:
+        """A family's ``noise_sd``, with this default prior in sds of the outcome."""
+        return replace(self, owner="the family").sd("noise", pc=prior)
 
     def coefficients(
         self,
@@ -160,25 +167,30 @@ class Scope:
         dim: str | None = None,
         standardiser: np.ndarray | None = None,
         shift: Tensor | None = None,
+        origin: Tensor | None = None,
     ) -> tuple[Effect, Tensor]:
         """``design @ coefficients``, and the coefficients: a vector along ``dim``, or a scalar.
 
         A default prior is on the coefficients of ``design @ standardiser``; or on those that
-        are reported, less a ``shift``.
+        are reported, less a ``shift`` that other terms make up for and an ``origin`` that they
+        do not. It is in the unit of the outcome's scale.
         """
         dims = (*self.dims, dim) if dim else self.dims
         matrix = np.eye(design.shape[1]) if standardiser is None else standardiser
         per = np.asarray(1.0 if self.per is None else self.per)
-        own_scale = None if shift is None else Rescaling(shift=shift)
+        unit, own_scale = self.scale.stretch, None
+        if origin is not None:
+            shift = origin if shift is None else shift + origin
         if standardiser is not None or self.per is not None:
-            own_scale = (
-                Rescaling(1 / per[..., None], matrix) if dim else Rescaling(matrix.item() / per)
-            )
-        options: dict[str, Any] = {"dims": dims, "own_scale": own_scale}
-        values = self._once(name, lambda: self.parameters.variable(name, prior, **options))
+            by_column = Rescaling(unit / per[..., None], matrix)
+            own_scale = by_column if dim else Rescaling(unit * matrix.item() / per)
+        elif shift is not None or self.scale.unit is not None:
+            own_scale = Rescaling(unit, shift=shift)
+        declare = self.parameters.variable
+        values = self._once(name, lambda: declare(name, prior, dims=dims, own_scale=own_scale))
         declared = self.parameters.declared[name]
-        if isinstance(declared.prior, Standardised):
-            design = design @ matrix / (per[self.index[-1]] if per.ndim else per)
+        if standardised := isinstance(declared.prior, Standardised):
+            design = unit * design @ matrix / (per[self.index[-1]] if per.ndim else per)
 
         shape = tuple(len(pm.modelcontext(None).coords[each]) for each in dims)
         latent = latents.of_coefficients(declared.variable, shape, labels)
@@ -186,7 +198,10 @@ class Scope:
         which[self.index] = 1
         value = pt.dot(design, pt.atleast_1d(self._own(declared.variable)))
         spread = sparse.kron(which.reshape(1, -1), sparse.csr_array(design), "csr")
-        return Effect.of(value, latent, spread), values
+        effect = Effect.of(value, latent, spread)
+        if standardised and origin is not None:
+            effect += in_every_row(origin, len(design))
+        return effect, values
 
     def latent(self, name: str) -> Name:
         """What this copy's random effect is called."""
@@ -231,7 +246,7 @@ class Scope:
     @property
     def observed(self) -> np.ndarray:
         """The rows that are in the likelihood, and that this copy acts on."""
-        mine: list[Any] = [
+        mine = [
             self.rows.indices["disease"] == copy.position
             for copy in self.copies
             if copy.dim == "disease"

@@ -1,4 +1,4 @@
-"""How counts scatter around the linear predictor. Name one, or pass one, as ``family=``.
+"""How outcomes scatter around the linear predictor. Name one, or pass one, as ``family=``.
 
 Examples
 --------
@@ -8,6 +8,7 @@ Binomial(sensitivity=0.8)
 """
 
 from .binomial import BetaBinomial, Binomial
+from .continuous import Gamma, Gaussian, Lognormal, Weibull
 from .counts import NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 from .family import Family
 
@@ -15,8 +16,12 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "Family",
+    "Gamma",
+    "Gaussian",
+    "Lognormal",
     "NegativeBinomial",
     "Poisson",
+    "Weibull",
     "ZeroInflatedNegativeBinomial",
     "ZeroInflatedPoisson",
 ]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,14 @@ from ..building.parameters import UNIT
 from ..building.scope import Scope
 from ..checks import Check, Evidence
 from ..draws import Draws
+from ..priors import Prior
+from ..tensors import Tensor
 from .family import Family
 
 ACCURACY = ("sensitivity", "specificity")
 
 
-def apparent(p: Any, inputs: Mapping[str, Any]) -> Any:
+def apparent(p: Tensor, inputs: Mapping[str, Tensor]) -> Tensor:
     """The share that tests positive when the share ``p`` is infected."""
     if inputs.keys().isdisjoint(ACCURACY):
         return p
@@ -29,12 +30,12 @@ def apparent(p: Any, inputs: Mapping[str, Any]) -> Any:
 class Tested(Family):
     """A number positive out of a number examined. The model's p is the true prevalence."""
 
-    sensitivity: Any = None
-    specificity: Any = None
+    sensitivity: float | str | Prior | None = None
+    specificity: float | str | Prior | None = None
 
     link, bounded = "logit", True
 
-    def parameters(self, scope: Scope) -> dict[str, Any]:
+    def parameters(self, scope: Scope) -> dict[str, Tensor]:
         given = {name: getattr(self, name) for name in ACCURACY}
         inputs = {k: _accuracy(scope, k, value) for k, value in given.items() if value is not None}
         known = [value for value in inputs.values() if not hasattr(value, "owner")]
@@ -45,64 +46,51 @@ class Tested(Family):
             )
         return inputs
 
-    def _is_concave(self, inputs: Mapping[str, Any]) -> bool:
-        return self.concave and inputs.keys().isdisjoint(ACCURACY)
 
-    def _seen(self, mean: Any, inputs: Mapping[str, Any]) -> Any:
-        return apparent(mean, inputs)
-
-    def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
-        if not inputs.keys().isdisjoint(ACCURACY):
-            rate = f"{rate} * sensitivity + (1 - {rate}) * (1 - specificity)"
-        return super()._equation(exposure, rate, {k: 0 for k in inputs if k not in ACCURACY})
-
-    def _methods(self, inputs: Mapping[str, Any]) -> str:
-        return "Results were adjusted for the test's accuracy." * (
-            not inputs.keys().isdisjoint(ACCURACY)
-        )
-
-    def _checks(self, inputs: Mapping[str, Any], evidence: Evidence) -> Iterator[Check]:
-        draws, names = evidence.draws, _uncertain(inputs, evidence.draws)
-        if not names:
-            return
-        for reversal in self._doubts(inputs, draws):
-            remedy = "Give priors under which sensitivity + specificity exceeds 1."
-            yield Check("accuracy", False, reversal, remedy, advice=True)
-            return
-        unlearnt = [
-            name
-            for name in names
-            if draws[inputs[name]].std() > 0.8 * draws.from_prior(inputs[name]).std()
-        ]
-        yield Check(
-            "accuracy",
-            not unlearnt,
-            f"Only the prior identifies the test's {' and '.join(unlearnt)}."
-            if unlearnt
-            else f"Through the model, the data narrow the prior on {' and '.join(names)}.",
-            "The true prevalence rests on that prior, so take it from a validation study.",
-            advice=True,
-        )
-
-    def _doubts(self, inputs: Mapping[str, Any], draws: Draws) -> list[str]:
-        """A useless test with infected and uninfected swapped explains the counts just as well."""
-        if not _uncertain(inputs, draws):
-            return []
-        first, second = (draws[inputs.get(name, 1.0)].reshape(len(draws), -1) for name in ACCURACY)
-        share = np.mean(first + second <= 1, axis=0).max()
-        message = (
-            f"In {share:.0%} of the draws the test is no better than chance, which reverses the "
-            "map of true prevalence. Only the prior can rule that out."
-        )
-        return [message] if share > 0.01 else []
+def checks(inputs: Mapping[str, Tensor], evidence: Evidence) -> Iterator[Check]:
+    """Whether the data say anything about an uncertain test."""
+    draws, names = evidence.draws, _uncertain(inputs, evidence.draws)
+    if not names:
+        return
+    for reversal in doubts(inputs, draws):
+        remedy = "Give priors under which sensitivity + specificity exceeds 1."
+        yield Check("accuracy", False, reversal, remedy, advice=True)
+        return
+    unlearnt = [
+        name
+        for name in names
+        if draws[inputs[name]].std() > 0.8 * draws.from_prior(inputs[name]).std()
+    ]
+    yield Check(
+        "accuracy",
+        not unlearnt,
+        f"Only the prior identifies the test's {' and '.join(unlearnt)}."
+        if unlearnt
+        else f"Through the model, the data narrow the prior on {' and '.join(names)}.",
+        "The true prevalence rests on that prior, so take it from a validation study.",
+        advice=True,
+    )
 
 
-def _uncertain(inputs: Mapping[str, Any], draws: Draws) -> list[str]:
+def doubts(inputs: Mapping[str, Tensor], draws: Draws) -> list[str]:
+    """A useless test with infected and uninfected swapped explains the counts just as well."""
+    if not _uncertain(inputs, draws):
+        return []
+    first, second = (draws[inputs.get(name, 1.0)].reshape(len(draws), -1) for name in ACCURACY)
+    share = np.mean(first + second <= 1, axis=0).max()
+    message = (
+        f"In {share:.0%} of the draws the test is no better than chance, which reverses the "
+        "map of true prevalence. Only the prior can rule that out."
+    )
+    return [message] if share > 0.01 else []
+
+
+def _uncertain(inputs: Mapping[str, Tensor], draws: Draws) -> list[str]:
     names = [name for name in ACCURACY if hasattr(inputs.get(name), "owner")]
     return names if all(inputs[name] in draws for name in names) else []
 
 
-def _accuracy(scope: Scope, name: str, given: Any) -> Any:
+def _accuracy(scope: Scope, name: str, given: Tensor) -> Tensor:
     if isinstance(given, str):
         rows = scope.data.rows.take(scope.data.outcome.index)
         column = rows.table([find_column(rows.columns, given)]).iloc[:, 0]

@@ -47,6 +47,16 @@ class LogitAverage:
         return eta - np.sign(eta) * (low + (position - below) * (high - low))
 
 
+class IdentityAverage:
+    """``E[eta + sd * z]``, which is eta."""
+
+    def __init__(self, sd: np.ndarray) -> None:
+        pass
+
+    def __call__(self, eta: np.ndarray, draws: slice) -> np.ndarray:
+        return eta
+
+
 class LogAverage:
     """``log E[exp(eta + sd * z)]``, likewise."""
 

@@ -1,7 +1,6 @@
 """Numbers positive out of numbers examined."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
@@ -9,11 +8,10 @@ import pytensor.tensor as pt
 
 from ...data_schemas import Data, DataError, Outcome
 from ..building.scope import Scope
-from ..checks import Check, Evidence
 from ..priors import Uniform
 from ..tensors import Tensor
 from .accuracy import Tested, apparent
-from .family import Family
+from .family import Family, Values
 
 # A beta-binomial this large is a binomial, and beyond it rounding gives its density false peaks.
 _LARGEST_SIZE = 1e8
@@ -36,24 +34,24 @@ class Binomial(Tested):
         return pm.Binomial.dist(exposure, **_probability(eta, parameters))
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         return rng.binomial(np.asarray(exposure).astype(int), apparent(self.mean(eta), parameters))
 
     def _on(self, data: Data) -> tuple[Family, Outcome]:
-        by_person = data.outcome.individual and type(self) is Binomial
-        return Bernoulli(**vars(self)) if by_person else self, data.as_trials()
+        family, rows = super()._on(data)
+        by_person = rows.individual and type(self) is Binomial
+        return Bernoulli(**vars(self)) if by_person else family, rows
 
 
 class Bernoulli(Binomial):
     """The binomial for one person a row."""
 
+    _statement = "y ~ Bernoulli({rate})"
+
     @staticmethod
     def distribution(eta: Tensor, exposure: Tensor, **parameters: Tensor) -> Tensor:
         return pm.Bernoulli.dist(**_probability(eta, parameters))
-
-    def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
-        return super()._equation("", rate, inputs).replace("(, ", "(")
 
 
 def _probability(eta: Tensor, accuracy: Mapping[str, Tensor]) -> dict[str, Tensor]:
@@ -67,7 +65,7 @@ class BetaBinomial(Tested):
     `specificity` are as in `Binomial`.
     """
 
-    def parameters(self, scope: Scope) -> dict[str, Any]:
+    def parameters(self, scope: Scope) -> dict[str, Tensor]:
         correlation = scope.parameter("overdispersion", Uniform(0, 1))
         return super().parameters(scope) | {"overdispersion": correlation}
 
@@ -80,19 +78,20 @@ class BetaBinomial(Tested):
         return pm.BetaBinomial.dist(n=exposure, alpha=p * size, beta=q * size)
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         p = np.clip(apparent(self.mean(eta), parameters), 1e-15, 1 - 1e-15)
         size = 1 / parameters["overdispersion"] - 1
         return rng.binomial(np.asarray(exposure).astype(int), rng.beta(p * size, (1 - p) * size))
 
     def _on(self, data: Data) -> tuple[Family, Outcome]:
+        family, rows = super()._on(data)
         if (data.outcome.exposure <= 1).all():
             raise DataError(
                 "A beta-binomial cannot be told from a binomial with one person a row. Give people "
                 "who belong together one effect, with dm.terms.Group or dm.terms.Nugget."
             )
-        return super()._on(data)
+        return family, rows
 
 
 _OTHER = {"sensitivity": "specificity", "specificity": "sensitivity"}
@@ -102,27 +101,8 @@ class LogBinomial(Binomial):
     """y ~ Binomial(exposure, p) with log p = eta. The density is zero where p exceeds 1."""
 
     link, _ceiling, _name = "log", 0.0, "binomial"
+    _statement = "y ~ Binomial({arguments})"
 
     @staticmethod
     def distribution(eta: Tensor, exposure: Tensor, **parameters: Tensor) -> Tensor:
         return pm.Binomial.dist(exposure, pt.exp(eta))
-
-    def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
-        return Binomial()._equation(exposure, rate, inputs)
-
-    def _checks(self, inputs: Mapping[str, Any], evidence: Evidence) -> Iterator[Check]:
-        if "risk" not in evidence.posterior:
-            return
-        pressed = (evidence.posterior["risk"] > 0.95).mean(["chain", "draw"]) > 0.025
-        pressed = pressed.any([dim for dim in pressed.dims if dim != "area"])
-        areas = pressed["area"].values[pressed.values].tolist()
-        yield Check(
-            "boundary",
-            not areas,
-            f"The prevalence is pressed against 1 in {len(areas)} area(s), such as {areas[:5]}."
-            if areas
-            else "No prevalence is near 1.",
-            "The log link suits rare diseases, and can pass 1 where there are no data. For a "
-            'common one, use dm.areal(counts, likelihood="binomial").',
-            advice=True,
-        )

@@ -1,8 +1,5 @@
 """Counts with no upper bound, whose mean is ``exposure * exp(eta)``."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -10,7 +7,7 @@ import pytensor.tensor as pt
 from ..building.scope import Scope
 from ..priors import PCSize, Uniform
 from ..tensors import Tensor
-from .family import Family
+from .family import Family, Values
 
 
 class Poisson(Family):
@@ -23,7 +20,7 @@ class Poisson(Family):
         return pm.Poisson.dist(pt.exp(eta + pt.log(exposure)))
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         return rng.poisson(exposure * np.exp(eta))
 
@@ -33,7 +30,7 @@ class NegativeBinomial(Family):
 
     concave = True
 
-    def parameters(self, scope: Scope) -> dict[str, Any]:
+    def parameters(self, scope: Scope) -> dict[str, Tensor]:
         return {"size": scope.parameter("size", PCSize(rate=7))}
 
     @staticmethod
@@ -41,7 +38,7 @@ class NegativeBinomial(Family):
         return pm.NegativeBinomial.dist(mu=pt.exp(eta + pt.log(exposure)), alpha=parameters["size"])
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         size = parameters["size"]
         return rng.poisson(rng.gamma(size, exposure * np.exp(eta) / size))
@@ -51,23 +48,20 @@ class _ZeroInflated(Family):
     """With probability ``zero_probability`` the count is zero, whatever its mean would be."""
 
     concave = False
+    _statement = "y ~ {name}({arguments}), whose mean has the factor 1 - zero_probability"
 
-    def parameters(self, scope: Scope) -> dict[str, Any]:
+    def parameters(self, scope: Scope) -> dict[str, Tensor]:
         zero = scope.parameter("zero_probability", Uniform(0, 1))
         return super().parameters(scope) | {"zero_probability": zero}
 
-    def mean(self, eta: Any, **parameters: Any) -> Any:
+    def mean(self, eta: Tensor, **parameters: Tensor) -> Tensor:
         return (1 - parameters["zero_probability"]) * super().mean(eta)
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         counts = super().simulate(eta, exposure, rng, **parameters)
         return counts * (rng.random(np.shape(counts)) >= parameters["zero_probability"])
-
-    def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
-        first = super()._equation(exposure, rate, inputs)
-        return f"{first}, whose mean has the factor 1 - zero_probability"
 
 
 class ZeroInflatedPoisson(_ZeroInflated, Poisson):

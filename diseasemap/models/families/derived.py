@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -54,7 +53,9 @@ class Exposures:
         return np.where(given > 0, given, self.typical)
 
 
-def mean(distribution: Distribution, eta: Any, exposure: Any, parameters: Mapping[str, Any]) -> Any:
+def mean(
+    distribution: Distribution, eta: Tensor, exposure: Tensor, parameters: Mapping[str, Tensor]
+) -> Tensor:
     """The mean count over the exposure, for arrays that broadcast or for tensors.
 
     Raises NotImplementedError if there is no formula for it.
@@ -66,7 +67,7 @@ def mean(distribution: Distribution, eta: Any, exposure: Any, parameters: Mappin
 
 
 def mean_by_summing(
-    distribution: Distribution, eta: float, exposure: float, parameters: Mapping[str, Any]
+    distribution: Distribution, eta: float, exposure: float, parameters: Mapping[str, Tensor]
 ) -> float | None:
     """The sum of y p(y); or None, if the counts that are summed do not hold all the probability."""
     y = np.arange(int(min(1000 + 100 * exposure * np.exp(eta), _MOST_SUMMED)))
@@ -76,16 +77,25 @@ def mean_by_summing(
     return float(y @ chances) if abs(chances.sum() - 1) < 1e-6 else None
 
 
+def has_formula(outcome: Tensor) -> bool:
+    """Whether the mean of a distribution can be derived."""
+    try:
+        _expectation(outcome)
+    except NotImplementedError:
+        return False
+    return True
+
+
 def simulate(
     distribution: Distribution,
-    eta: Any,
-    exposure: Any,
-    parameters: Mapping[str, Any],
+    eta: Tensor,
+    exposure: Tensor,
+    parameters: Mapping[str, Tensor],
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Counts, for arrays that broadcast."""
     names = tuple(parameters)
-    if _is_truncated(distribution, names):  # PyMC would keep 10,000 tries of every count
+    if _is_truncated_count(distribution, names):  # PyMC would keep 10,000 tries of each
         shape, flat = _flat(eta, exposure, *parameters.values())
         return _by_inversion(_compiled_logcdf(distribution, names), flat, rng).reshape(shape)
     eta, exposure, *values = np.broadcast_arrays(eta, exposure, *parameters.values())
@@ -149,7 +159,7 @@ def _by_inversion(
     return enough.astype(int)
 
 
-def _flat(*arrays: Any) -> tuple[tuple[int, ...], list[np.ndarray]]:
+def _flat(*arrays: Tensor) -> tuple[tuple[int, ...], list[np.ndarray]]:
     wide = np.broadcast_arrays(*arrays)
     return wide[0].shape, [np.array(array, float).ravel() for array in wide]
 
@@ -160,9 +170,12 @@ def _symbolic(distribution: Distribution, names: tuple[str, ...]) -> tuple[list[
 
 
 @cache
-def _is_truncated(distribution: Distribution, names: tuple[str, ...]) -> bool:
+def _is_truncated_count(distribution: Distribution, names: tuple[str, ...]) -> bool:
     nodes = (each.owner for each in ancestors([_symbolic(distribution, names)[1]]))
-    return any(node and isinstance(node.op, TruncatedRV) for node in nodes)
+    return any(
+        node and isinstance(node.op, TruncatedRV) and node.default_output().dtype.startswith("int")
+        for node in nodes
+    )
 
 
 @cache

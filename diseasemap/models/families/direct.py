@@ -1,8 +1,5 @@
 """A survey's direct estimates, whose sampling variances are known."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -11,7 +8,7 @@ from scipy.special import expit
 from ...data_schemas import Data, DataError, Outcome
 from ..building.scope import Scope
 from ..tensors import Tensor
-from .family import Family
+from .family import Family, Values
 
 
 class FayHerriot(Family):
@@ -22,8 +19,9 @@ class FayHerriot(Family):
     """
 
     link, bounded, concave, _name = "logit", True, True, "Fay-Herriot"
+    _statement = "direct estimate ~ FayHerriot: its logit is Normal(logit {rate}, known variance)"
 
-    def parameters(self, scope: Scope) -> dict[str, Any]:
+    def parameters(self, scope: Scope) -> dict[str, Tensor]:
         return {"variance": scope.data.outcome.variance}
 
     @staticmethod
@@ -31,7 +29,7 @@ class FayHerriot(Family):
         return pm.CustomDist.dist(eta, exposure, parameters["variance"], logp=_logp, random=_random)
 
     def simulate(
-        self, eta: Any, exposure: Any, rng: np.random.Generator, **parameters: Any
+        self, eta: Values, exposure: Values, rng: np.random.Generator, **parameters: Values
     ) -> np.ndarray:
         return _random(eta, exposure, parameters["variance"], rng)
 
@@ -39,9 +37,6 @@ class FayHerriot(Family):
         if data.outcome.variance is None:
             raise DataError("The Fay-Herriot likelihood is for a dm.SampleSurvey.")
         return self, data.outcome
-
-    def _equation(self, exposure: str, rate: str, inputs: Mapping[str, Any]) -> str:
-        return f"direct estimate ~ FayHerriot: its logit is Normal(logit {rate}, known variance)"
 
 
 def _logp(y: Tensor, eta: Tensor, n: Tensor, variance: Tensor) -> Tensor:
@@ -52,7 +47,13 @@ def _logp(y: Tensor, eta: Tensor, n: Tensor, variance: Tensor) -> Tensor:
     return pt.where(large, normal, ways + y * eta - n * pt.softplus(eta))
 
 
-def _random(eta: Any, n: Any, variance: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+def _random(
+    eta: Values,
+    n: Values,
+    variance: Values,
+    rng: np.random.Generator,
+    size: tuple[int, ...] | None = None,
+) -> np.ndarray:
     shape = size or np.broadcast_shapes(*map(np.shape, (eta, n, variance)))
     people = np.maximum(np.round(n), 1).astype(int)
     normal = expit(eta + np.sqrt(variance) * rng.standard_normal(shape))

@@ -2,6 +2,7 @@
 
 from ...data_schemas.validation.options import one_of
 from .binomial import BetaBinomial, Binomial
+from .continuous import Gamma, Gaussian, Lognormal, Weibull
 from .counts import NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 from .direct import FayHerriot
 from .family import Family
@@ -15,6 +16,10 @@ FAMILIES: dict[str, type[Family]] = {
     "zero_inflated_poisson": ZeroInflatedPoisson,
     "zero_inflated_negative_binomial": ZeroInflatedNegativeBinomial,
     "fay_herriot": FayHerriot,
+    "gaussian": Gaussian,
+    "lognormal": Lognormal,
+    "gamma": Gamma,
+    "weibull": Weibull,
 }
 
 

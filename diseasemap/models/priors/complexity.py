@@ -1,12 +1,14 @@
 """Penalised-complexity priors (Simpson et al. 2017): the distance from a simpler model is
 exponential."""
 
-from typing import Any
+from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import log, logodds
+from pymc.logprob.transforms import Transform
 from scipy.optimize import brentq
 from scipy.special import exprel
 
@@ -15,7 +17,7 @@ from ..tensors import Tensor
 _SHIFT = 8
 
 
-def _digamma_gap(size: Any, xp: Any = pt) -> tuple[Any, Any]:
+def _digamma_gap(size: Tensor, xp: ModuleType = pt) -> tuple[Tensor, Tensor]:
     """log(size) - digamma(size), and minus its derivative.
 
     A shifted asymptotic series: the built-in functions cancel for a large size, and their
@@ -34,12 +36,17 @@ def trigamma(size: Tensor) -> Tensor:
     return 1 / size + _digamma_gap(size)[1]
 
 
-def _distribution(logp: Any, quantile: Any, transform: Any, name: str) -> Tensor:
-    def random(rng: np.random.Generator, size: Any) -> np.ndarray:
+def _distribution(
+    logp: Callable[[Tensor], Tensor],
+    quantile: Callable[[np.ndarray], np.ndarray],
+    transform: Transform,
+    name: str,
+) -> Tensor:
+    def random(rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         return quantile(rng.uniform(size=size))
 
     def support_point(rv: Tensor, size: Tensor) -> Tensor:
-        return pt.full_like(rv, quantile(0.5))
+        return pt.full_like(rv, quantile(np.array(0.5)))
 
     prior = pm.CustomDist.dist(
         logp=logp, random=random, support_point=support_point, class_name=name
@@ -56,7 +63,7 @@ def size_distribution(rate: float) -> Tensor:
         distance = pt.sqrt(2 * gap)
         return pt.switch(size > 0, pt.log(rate * fall / distance) - rate * distance, -np.inf)
 
-    def quantile(p: Any) -> Any:
+    def quantile(p: np.ndarray) -> np.ndarray:
         log_size = np.linspace(-10, 40, 5001)
         distance = np.sqrt(2 * _digamma_gap(np.exp(log_size), np)[0])
         return np.exp(np.interp(p, np.exp(-rate * distance), log_size))
@@ -72,13 +79,13 @@ def mixing_distribution(variances: np.ndarray, below: float, probability: float)
     """
     excess = variances - 1
 
-    def distance(mixing: Any, xp: Any = np) -> Any:
+    def distance(mixing: Tensor, xp: ModuleType = np) -> Tensor:
         t = mixing[..., None] * excess
         # The series avoids cancellation near the base model.
         terms = xp.where(abs(t) < 1e-4, t**2 / 2 - t**3 / 3, t - xp.log1p(t))
         return xp.sqrt(terms.sum(-1))
 
-    def mass(rate: float, up_to: Any) -> Any:
+    def mass(rate: float, up_to: np.ndarray) -> np.ndarray:
         return up_to * exprel(-rate * up_to)
 
     edge, end = distance(np.array([below, 1.0]))

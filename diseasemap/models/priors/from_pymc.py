@@ -1,7 +1,6 @@
 """A user's ``pm.X.dist(...)`` as a prior."""
 
 import inspect
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -42,7 +41,7 @@ class PyMCPrior(Prior):
     __hash__ = Prior.__hash__
 
 
-def as_prior(name: str, given: Any) -> Prior:
+def as_prior(name: str, given: Prior | Tensor) -> Prior:
     if isinstance(given, Prior):
         return given
     if not (_is_distribution(given) and given.dtype.startswith("float")):
@@ -96,7 +95,7 @@ def _printed(dist: Tensor) -> str:
         if rate := _RATES.get((name, keyword)):
             keyword, value = rate, 1 / value
         shown = _printed(value) if _is_distribution(value) else _numbers(value)
-        arguments.append(f"{keyword}=" * bool(keyword) + shown)
+        arguments.append(f"{keyword}={shown}" if keyword else shown)
     text = f"pm.{name}({', '.join(arguments)})"
     return (
         "pm.Truncated({}, lower={}, upper={})".format(text, *map(_numbers, bounds))

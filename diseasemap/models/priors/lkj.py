@@ -5,7 +5,6 @@ Lewandowski, Kurowicka and Joe's (2009) prior on the matrix makes these independ
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -18,7 +17,7 @@ from ..tensors import Tensor
 def labels(names: Sequence[str]) -> list[str]:
     """Each pair, and the variables that are held fixed for it."""
     return [
-        f"{names[j]}, {names[k]}" + f" | {', '.join(names[:j])}" * bool(j)
+        f"{names[j]}, {names[k]}" + (f" | {', '.join(names[:j])}" if j else "")
         for j, k in combinations(range(len(names)), 2)
     ]
 
@@ -30,7 +29,9 @@ def partial_correlations(eta: float, size: int) -> Tensor:
     def logp(value: Tensor, shape: Tensor) -> Tensor:
         return pm.logp(pm.Beta.dist(shape, shape), (value + 1) / 2) - np.log(2)
 
-    def random(shape: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(
+        shape: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None
+    ) -> np.ndarray:
         return 2 * rng.beta(shape, shape, size) - 1
 
     def support_point(rv: Tensor, size: Tensor, shape: Tensor) -> Tensor:

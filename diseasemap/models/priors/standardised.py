@@ -11,6 +11,9 @@ class Standardised(Prior):
     On a slope it is per sd of the covariate, or per step if that has only two values. On the
     intercept it is at the covariates' means. Every default prior on these is of this kind, so
     that no covariate's origin or unit matters. Results are still on the covariates' own scales.
+
+    Under the Gaussian and lognormal families it is also in sds of the outcome, or of its logarithm,
+    and so it applies to every sd too. An intercept's is then measured from the outcome's mean.
     """
 
     def __init__(self, prior: Prior | Tensor) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...data_schemas.formula.design import as_formula
 from ...data_schemas.formula.extrapolation import refuse_class_codes, warn_of_other_units
 from ...data_schemas.formula.scaling import standardiser
 from ...data_schemas.validation.labels import label
+from ..building.columns import designs
 from ..building.component import Component
 from ..building.conditionals import Conditional, Product
 from ..building.effects import Effect
@@ -23,6 +23,7 @@ from ..building.reported import Reported, Slopes
 from ..building.scope import Scope
 from ..checks import Check, Evidence
 from ..draws import Draws
+from ..gmrf.markov import Markov
 from ..priors import Flat
 from ..tensors import Tensor
 from .term import VAGUE, Term, require_text
@@ -153,10 +154,17 @@ def _separation(formula: Formula, scope: Scope) -> Iterator[Check]:
     rows, found = scope.data.outcome, []
     mine = scope.observed[rows.index]
     table = scope.rows.table(formula.variables).iloc[rows.index[mine]]
-    outcomes = {"no case": rows.y, "no negative result": rows.exposure - rows.lower}
+    outcomes = {"no case": rows.y}
+    if scope.bounded:
+        outcomes["no negative result"] = rows.exposure - rows.lower
+    if rows.continuous:
+        outcomes = {
+            "only a lower bound": rows.y < np.inf,
+            "only an upper bound": rows.lower > -np.inf,
+        }
     for name in formula.variables:
         if name in formula.levels or table[name].nunique() == 2:
-            for words, counts in list(outcomes.items())[: 1 + scope.bounded]:
+            for words, counts in outcomes.items():
                 totals = pd.Series(counts[mine]).groupby(table[name].map(label).to_numpy()).sum()
                 if len(empty := totals.index[totals == 0]):
                     found.append(f"There is {words} where {name} is {listing(empty)}.")
@@ -185,15 +193,50 @@ class Intercept(Term):
             return np.ones((len(rows), 1))
 
         effect, value = scope.coefficients(
-            "intercept", ones(scope.rows), VAGUE, ["intercept"], shift=to_zero
+            "intercept",
+            ones(scope.rows),
+            VAGUE,
+            ["intercept"],
+            shift=to_zero,
+            origin=_origin(scope),
         )
         if isinstance(scope.parameters.declared["intercept"].prior, Flat):
             _require_a_case(scope)
+        if scope.scale.has_noise:
+            _require_no_second_noise(scope)
         return Regression(effect=effect, symbol="intercept", design=ones, coefficients=value)
+
+
+def _origin(scope: Scope) -> Tensor | None:
+    """Where the intercept of a measurement is to be expected, given any offsets."""
+    if not scope.data.outcome.continuous:
+        return None
+    offset = sum(each.effect.offset[scope.observed].mean() for each in scope.earlier)
+    return scope.scale.zero(scope.parameters.values) - offset
+
+
+def _require_no_second_noise(scope: Scope) -> None:
+    """Refuse independent effects with one row each, unless the user's prior sets the noise."""
+    declared = scope.parameters.declared
+    if any(each.given for name, each in declared.items() if name.startswith("noise_")):
+        return
+    for latent, design in designs(scope.earlier, scope.observed).items():
+        if latent.columns or not (isinstance(latent.prior, Markov) and latent.prior.is_standard):
+            continue
+        used, weights = design != 0, design.data[design.data != 0]
+        one_each = (used.sum(axis=1) == 1).all() and used.sum(axis=0).max() == 1
+        if one_each and np.allclose(weights, weights[0]):
+            raise DataError(
+                f"{latent.label!r} has an independent effect for each measurement, which cannot be "
+                "told from the family's own noise_sd. Remove it, and use an ICAR in place of a "
+                "BYM2. If you know the error of measurement, give noise_sd a prior instead."
+            )
 
 
 def _require_a_case(scope: Scope) -> None:
     rows = scope.data.outcome
+    if rows.continuous:
+        return
     mine = scope.observed[rows.index]
     everyone = scope.bounded and (rows.y == rows.exposure)[mine].all() and mine.any()
     if everyone or not rows.lower[mine].any():
@@ -235,7 +278,7 @@ class Offset(Term):
                 f"offset({self.expression}) repeats the {scope.data.outcome.exposure_name}, which "
                 "the model already allows for. It would count twice: remove the offset."
             )
-        if np.ptp(given) > 30:
+        if np.ptp(given) > 30 * max(scope.scale.stretch, 1):
             raise DataError(
                 f"offset({self.expression}) runs from {given.min():.4g} to {given.max():.4g}, but "
                 f"is added on the link's scale. Write offset(log({self.expression}))."
@@ -246,10 +289,21 @@ class Offset(Term):
 
 
 def known(
-    values: Callable[[Rows], np.ndarray], scope: Scope, symbol: str, **more: Any
+    values: Callable[[Rows], np.ndarray],
+    scope: Scope,
+    symbol: str,
+    *,
+    variables: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> Component:
     """A component with no parameter, from a function that gives a column."""
     effect = Effect.known(values(scope.rows)[:, 0])
     return Regression(
-        effect=effect, symbol=symbol, methods=symbol, design=values, coefficients=1.0, **more
+        effect=effect,
+        symbol=symbol,
+        methods=symbol,
+        design=values,
+        coefficients=1.0,
+        variables=variables,
+        notes=notes,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,9 +16,13 @@ from ..building.effects import Effect
 from ..building.levels import Indexed, Unit, as_markov
 from ..building.scope import Scope
 from ..building.specification import Specification
+from ..gmrf.markov import Markov
 from ..gmrf.process import Process
 from ..priors import Normal
 from ..tensors import Tensor
+
+type Matrix = np.ndarray | sparse.sparray
+type Precision = Matrix | Sequence[tuple[Tensor, Matrix]] | Markov
 
 VAGUE = Normal(0, sd=10)
 
@@ -77,7 +81,7 @@ class Term(Specification):
         """The further arguments of `precision`, each from ``scope.parameter(name, prior)``."""
         return {}
 
-    def precision(self, axis: Axis, **parameters: Tensor) -> Any:
+    def precision(self, axis: Axis, **parameters: Tensor) -> Precision:
         """The precision of the ``len(axis)`` levels when the sd is 1.
 
         Return a matrix, which may be singular; or, if it depends on parameters, a list of
@@ -89,6 +93,7 @@ class Term(Specification):
     def log_det(self, axis: Axis, **parameters: Tensor) -> Tensor:
         """The log determinant of a precision with parameters. A closed form is quicker."""
         pairs = self.precision(axis, **parameters)
+        assert isinstance(pairs, Sequence)
         total = sum(weight * sparse.csr_array(matrix).toarray() for weight, matrix in pairs)
         return 2 * pt.log(pt.diagonal(pt.linalg.cholesky(pt.as_tensor(total)))).sum()
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...data_schemas import DataError, Grid
-from ...data_schemas.quantity import PREVALENCE, Quantity
+from ...data_schemas.quantity import MEASUREMENT, PREVALENCE, Quantity
 from ...data_schemas.rows import Held
 from ...data_schemas.sources import RasterSource
 from ...fitting import Fit
@@ -54,7 +54,7 @@ class RegionDraws:
         elif with_cases:
             columns |= {"exposure": sizes, "cases": rates["mean"] * sizes}
             columns |= {f"cases_{end}": rates[end] * sizes for end in ("median", "lower", "upper")}
-        if self.groups.shapes is not None:
+        if self.groups.shapes is not None and self.quantity.measure != MEASUREMENT:
             columns = self.by_name(rates) | columns
         table = self.groups.table(columns)
         table.attrs.update(self.quantity.attrs, level=level, notes=list(self.notes))
@@ -74,11 +74,14 @@ class RegionDraws:
         """What needs the joint draws, and so cannot be worked out from the table."""
         known = self.total.sizes > 0
         rates = self.total.means[known]
-        total = (self.total.sums if self.counts is None else self.counts)[known].sum(axis=0)
+        expected = self.total.sums[known].sum(axis=0)
+        total = expected if self.counts is None else self.counts[known].sum(axis=0)
+        if self.quantity.measure == MEASUREMENT:  # whose sum means nothing
+            expected = total = expected / self.total.sizes.sum()
         means, (lower, upper) = rates.mean(axis=1), np.quantile(total, tails(level))
         return {
             "regions": len(known),
-            "total": float(self.total.sums[known].sum(axis=0).mean()),
+            "total": float(expected.mean()),
             "total_lower": float(lower),
             "total_upper": float(upper),
             "highest": float(np.mean(rates.argmax(axis=0) == means.argmax())),
@@ -147,6 +150,9 @@ def aggregate(
         whose own pixel has no prediction, and who take a nearby pixel's or their region's. A
         region is blank if most of its people live far from the grid.
 
+        A measurement has no cases: the five summaries are of its weighted mean, and so are
+        ``observed`` and the ``total``.
+
         ``attrs["notes"]`` lists what a reader of the totals must know. ``attrs["together"]`` has
         the ``total`` over all regions with its interval, and the probabilities that the regions
         estimated to be ``highest`` and ``lowest`` truly are.
@@ -174,6 +180,8 @@ def aggregate(
     if groups.rows.own and groups.rows.exposure is not None:
         # It is blank unless every row that has people has an exact count.
         observed = (groups.weights > 0) @ data.recorded.exact
+        if data.outcome.continuous:
+            observed = observed / drawn.total.sizes
         table["observed"] = np.where(drawn.total.sizes > 0, observed, np.nan)
     table.attrs.update(provenance(fit))
     return table

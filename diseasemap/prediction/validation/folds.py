@@ -84,8 +84,8 @@ def _scores(
     scoring: Scoring, fitted: Fit, held: np.ndarray, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     data, outcome, likelihood = scoring.model.data, scoring.model.outcome, scoring.model.likelihood
-    # A suppressed count has no error to score.
-    scored = np.flatnonzero(held[outcome.index] & ~outcome.censored)
+    # A suppressed count has no error to score. A censored measurement has its log score.
+    scored = np.flatnonzero(held[outcome.index] & (outcome.continuous | ~outcome.censored))
     if not len(scored):
         raise DataError("Every count there is suppressed. Use fewer folds.")
     scored = scored[np.argsort(data.visit[outcome.index[scored]], kind="stable")]
@@ -107,7 +107,15 @@ def _scores(
         own = drawn | {name: values[at] for name, values in known.items()}
         cases, exposure = outcome.y[at, None], outcome.exposure[at, None]
         replicates = likelihood.simulate(eta, exposure, own, rng)
-        logp, names = likelihood.log_probability(cases, eta, exposure, own), labels[index[part]]
+        names = labels[index[part]]
+        if outcome.continuous:
+            logp = likelihood.log_between(outcome.lower[at, None], cases, eta, own)
+            observed = outcome.exact[index[part]]
+            table = {"observed": observed, "censored": outcome.censored[at]}
+            table["mean"] = likelihood.mean(eta, own).mean(axis=1)
+            yield pd.DataFrame(table | scoring(observed, replicates, logp), names)
+            continue
+        logp = likelihood.log_probability(cases, eta, exposure, own)
         if data.pooled:  # a village's prevalence is scored, not each person's 0 or 1
             cases, exposure, replicates, logp = (
                 pd.DataFrame(each).groupby(visit[part]).sum().to_numpy()

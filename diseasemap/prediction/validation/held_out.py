@@ -30,6 +30,9 @@ _LEVELS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 class Validation(Scores):
     """Scores on held-out data. Errors are of cases over examined, population or expected.
 
+    For a measurement or a duration they are in its own unit. A censored one counts only in the log
+    score, so where many are censored, compare models by that: the other scores leave out a tail.
+
     Attributes
     ----------
     me, mae : float
@@ -43,6 +46,7 @@ class Validation(Scores):
     predictions : DataFrame
         Each held-out observation: ``fold``, ``cases``, ``exposure``, ``observed``, the predictive
         ``mean``, ``median``, ``lower`` and ``upper`` (95%), ``crps``, ``wis`` and ``log_score``.
+        A measurement has ``censored`` in place of ``cases`` and ``exposure``.
     converged : bool
         Whether the fit of every fold converged.
     """
@@ -50,11 +54,13 @@ class Validation(Scores):
     def __repr__(self) -> str:
         folds = self.predictions["fold"].nunique()
         covered = ", ".join(f"{share:.0%} at {q:.0%}" for q, share in self.coverage.items())
+        censored = self.predictions["observed"].isna().sum()
         return (
             f"{len(self.predictions):,} held-out observations"
             + (f" in {folds} folds" if folds > 1 else "")
             + f"\nME {self.me:.3g}, MAE {self.mae:.3g}, CRPS {self.crps:.3g}, "
             f"log score {self.log_score:.4g}\nCoverage: {covered}"
+            + (f"\nOnly the log score uses the {censored:,} that are censored." if censored else "")
             + (f"\nAt least one fit {self._failure.state}." if self._failure else "")
         )
 
@@ -75,7 +81,7 @@ def validate(
     progress: bool = True,
     client: "Client | None" = None,
 ) -> Validation | Backtest:
-    """Refit a model without some locations or times, and score its predictions of their counts.
+    """Refit a model without some locations or times, and score its predictions of their outcomes.
 
     A location is a site with all its rows, an area with all its times and diseases, or one row
     of `Observations`. The model is built anew from the rest, so its knots and default priors know

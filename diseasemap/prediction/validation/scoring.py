@@ -27,7 +27,10 @@ class Scoring:
     def __call__(
         self, observed: np.ndarray, replicates: np.ndarray, log_probability: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """Each observation's predictive interval and scores, and whether each level covers it."""
+        """Each observation's predictive interval and scores, and whether each level covers it.
+
+        One that is NaN, as a censored measurement is, has only its log score.
+        """
         ordered, count = np.sort(replicates, axis=1), replicates.shape[1]
 
         def quantiles(probabilities: list[float] | np.ndarray) -> np.ndarray:
@@ -47,7 +50,8 @@ class Scoring:
         before = np.less if self.strict else np.less_equal
         for level in {*self.levels, 0.95}:
             lower, upper = quantiles(tails(level))
-            scores[f"inside_{level}"] = before(lower, observed) & before(observed, upper)
+            inside = before(lower, observed) & before(observed, upper)
+            scores[f"inside_{level}"] = np.where(np.isnan(observed), np.nan, inside)
         return scores
 
     def overall(
