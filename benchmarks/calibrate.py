@@ -101,6 +101,32 @@ def zero_inflated_negative_binomial(y):
     return dm.compose(rows(y), T.Linear("w"), family=family, priors=priors)
 
 
+def measured(y, family, lowest=-np.inf, highest=np.inf, **priors):
+    """Values beyond the limits are censored. Default priors follow the data, so all are given."""
+    y = np.linspace(0.8, 1.2, len(CELLS)) if np.isscalar(y) else y
+    text = [f"<{lowest}" if v < lowest else f">{highest}" if v > highest else str(v) for v in y]
+    priors |= {"intercept": P.Normal(0, sd=0.3), "beta": P.Normal(0, sd=0.3)}
+    priors["area_sd"] = P.HalfNormal(sd=0.5)
+    data = dm.Observations(CELLS.assign(v=text), value="v")
+    return dm.compose(data, T.Linear("w"), T.Group("area"), family=family, priors=priors)
+
+
+def gaussian(y):
+    return measured(y, "gaussian", noise_sd=P.LogNormal(-0.5, sd=0.4))
+
+
+def lognormal(y):
+    return measured(y, "lognormal", 0.5, noise_sd=P.LogNormal(-0.5, sd=0.4))
+
+
+def gamma(y):
+    return measured(y, "gamma", 0.3, 3, shape=P.LogNormal(1, sd=0.5))
+
+
+def weibull(y):
+    return measured(y, "weibull", highest=1.5, shape=P.LogNormal(0, sd=0.4))
+
+
 def wrong_icar(y):
     """The shared component, with its ICARs' precisions to the power n / 2, not rank / 2.
 
@@ -117,6 +143,10 @@ COMPOSED = [
     beta_binomial,
     zero_inflated_poisson,
     zero_inflated_negative_binomial,
+    gaussian,
+    lognormal,
+    gamma,
+    weibull,
 ]
 METHODS = dict.fromkeys(MODELS, ("nuts", "laplace")) | {wrong_icar: ("nuts",)}
 TRUE_MODELS = {wrong_icar: shared_component}
@@ -155,12 +185,10 @@ def replicate(build, task):
 
     options = {"seed": seed, "draws": RANKS * THIN, "chains": 1, "progress": False}
     with patch("diseasemap.fitting.routes.explore", search_once):
-        return [
-            ranks(dm.fit(model, method=each, **options), truth, y) for each in methods_of(build)
-        ]
+        return [ranks(dm.fit(model, method=each, **options), truth) for each in methods_of(build)]
 
 
-def ranks(fit, truth, y):
+def ranks(fit, truth):
     model = fit.model
     draws = fit.idata.posterior.to_dataset().isel(chain=0, draw=slice(None, None, THIN))
     result = {}
@@ -169,9 +197,7 @@ def ranks(fit, truth, y):
         result |= {f"{name}[{k}]": rank for k, rank in enumerate(below[:3])}
     # The log likelihood involves every parameter, and notices a fit that ignores the data.
     inputs = {name: truth[name] for name in model.likelihood.inputs}
-    logp = model.likelihood.log_probability(
-        y, truth["linear_predictor"], model.outcome.exposure, inputs
-    )
+    logp = model.likelihood.log_likelihood(model.outcome, truth["linear_predictor"], inputs)
     result["log likelihood"] = np.sum(
         fit.idata.log_likelihood["y"][0, ::THIN].sum("row").values < logp.sum()
     )

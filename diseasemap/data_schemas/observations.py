@@ -17,6 +17,7 @@ from .io.rasters import opened
 from .io.tables import as_table
 from .layers import Categorical, at_sites, class_labels, declared_classes
 from .locations import Locations, crs_name
+from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .quantity import COUNT
@@ -117,9 +118,13 @@ class Observations(Data):
             columns |= {"x": x, "y": y}
         if area is not None or graph is not None:
             if "x" in columns:
-                raise DataError("Give x= and y= for points, or area= and graph=, but not both.")
+                raise DataError(
+                    Message("Give `x=` and `y=` for points, or `area=` and `graph=`, but not both.")
+                )
             if area is None or not isinstance(graph, Neighbours):
-                raise DataError("Rows within areas need area=, and a dm.Neighbours as graph=.")
+                raise DataError(
+                    Message("Rows within areas need `area=`, and a `dm.Neighbours` as `graph=`.")
+                )
             columns["area"] = area
         columns["time"] = time
         self._read(table, columns, crs, graph, require, invalid, where, pool)
@@ -152,7 +157,9 @@ class Observations(Data):
         else:
             table = coordinates.without_geometry(table)
         if (time := named.get("time")) and list(named.values()).count(time) > 1:
-            raise DataError(f"time= names {time!r}, which is already in use. Name another column.")
+            raise DataError(
+                Message("`time=` names {!r}, which is already in use. Name another column.", time)
+            )
 
         problems, matching = Problems(table), list[str]()
         if at_points:
@@ -196,7 +203,9 @@ class Observations(Data):
         observed = figures.observed
         if not observed.all():
             blank = name_rows(table, ~observed)
-            notes.append(f"No result in {blank}: estimated, but not fitted.{reading.if_blank}")
+            notes.append(
+                Message("No result in {}: estimated, but not fitted.{}", blank, reading.if_blank)
+            )
         self._set(
             geometry=geometry,
             time_axis=axis,
@@ -297,7 +306,11 @@ class Observations(Data):
 
     def as_trials(self) -> Outcome:
         if self.outcome.quantity.measure == COUNT:
-            raise DataError("A binomial likelihood needs positive= and examined=, not only cases=.")
+            raise DataError(
+                Message(
+                    "A binomial likelihood needs `positive=` and `examined=`, not only `cases=`."
+                )
+            )
         return super().as_trials()
 
     def take(self, rows: Sequence[int] | Sequence[bool] | np.ndarray | pd.Series) -> Self:
@@ -337,7 +350,7 @@ class Observations(Data):
         >>> survey = survey.with_rasters({"elevation": "elevation.tif"})  # doctest: +SKIP
         """
         if self.geometry.sites is None:
-            raise DataError("Rasters are read at points. Give the data x= and y=.")
+            raise DataError(Message("Rasters are read at points. Give the data `x=` and `y=`."))
         classes = declared_classes(rasters, categorical)
         table, problems, notes = self.table, Problems(self._table), list(self.notes)
         for name, source in rasters.items():

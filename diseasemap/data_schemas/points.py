@@ -6,6 +6,7 @@ import numpy as np
 
 from .data import noting_warnings
 from .errors import DataError
+from .messages import Message
 from .observations import Observations
 from .outcome import Outcome
 from .sources import CRSLike, TableSource
@@ -150,4 +151,6 @@ class PointCounts(Observations):
         return self.outcome.spread(self.outcome.exposure, 0.0)
 
     def as_trials(self) -> Outcome:
-        raise DataError("For a binomial likelihood, use dm.PointSurvey(positive=, examined=).")
+        raise DataError(
+            Message("For a binomial likelihood, use `dm.PointSurvey(positive=, examined=)`.")
+        )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, counted
+from .messages import Message
 from .outcome import Outcome
 from .quantity import COUNT, MEASUREMENT, RATE, Quantity
 from .validation.columns import refuse_dashes
@@ -73,7 +74,9 @@ class Counts(Reading):
         if self.exposure is None:
             return Figures(*count_ranges(problems, self.cases), np.ones(len(problems.table))), []
         if self.cases == self.exposure:
-            raise DataError(f"cases= and exposure= both name {self.cases!r}. They must differ.")
+            raise DataError(
+                Message("`cases=` and `exposure=` both name {!r}. They must differ.", self.cases)
+            )
         cells, notes = read_cells(problems, self.cases, self.exposure, "exposure")
         return Figures(*cells), notes
 
@@ -178,7 +181,9 @@ class Durations(Reading):
     def read(self, problems: Problems) -> tuple[Figures, list[str]]:
         name = self.duration
         if name == self.event:
-            raise DataError(f"duration= and event= both name {name!r}. They must differ.")
+            raise DataError(
+                Message("`duration=` and `event=` both name {!r}. They must differ.", name)
+            )
         lower, upper = read_bounds(problems, name)
         remedy = "Check the order of the two dates. Leave a cell blank if the duration is unknown."
         negative = (upper < 0) | (np.isfinite(lower) & (lower < 0))
@@ -225,9 +230,12 @@ def reading_of(columns: Mapping[str, str | None]) -> Reading:
         if names[0] in given and given.keys() <= set(names):
             return kind(**given)
     raise DataError(
-        "Give cases= for counts, perhaps with exposure=; positive= for the results of tests, with "
-        "examined= unless each row is one person; value= for measurements; or duration= for times "
-        "to an event, with event= if some are censored."
+        Message(
+            "Give `cases=` for counts, perhaps with `exposure=`; `positive=` for the results "
+            "of tests, with `examined=` unless each row is one person; `value=` for "
+            "measurements; or `duration=` for times to an event, with `event=` if some are "
+            "censored."
+        )
     )
 
 

@@ -8,9 +8,11 @@ the files is only read, so a class can share one offline.
 
 from .dataset import Dataset
 from .real_areas import glasgow, new_york, north_carolina_sids, scotland, valencia, west_yorkshire
+from .real_measurements import galicia, leukaemia
 from .real_points import benin, gambia, loaloa, pacific_cod, rongelap, west_africa
 from .real_series import dengue, ohio
 from .simulated_areas import simulate_space_time, simulate_two_diseases
+from .simulated_measurements import simulate_survival, simulate_wells
 from .simulated_points import simulate_surveys, simulate_villages
 from .simulated_rounds import simulate_rounds, simulate_traps
 from .simulated_samples import simulate_household_survey
@@ -19,8 +21,10 @@ __all__ = [
     "Dataset",
     "benin",
     "dengue",
+    "galicia",
     "gambia",
     "glasgow",
+    "leukaemia",
     "loaloa",
     "new_york",
     "north_carolina_sids",
@@ -32,9 +36,11 @@ __all__ = [
     "simulate_rounds",
     "simulate_space_time",
     "simulate_surveys",
+    "simulate_survival",
     "simulate_traps",
     "simulate_two_diseases",
     "simulate_villages",
+    "simulate_wells",
     "valencia",
     "west_africa",
     "west_yorkshire",

@@ -9,6 +9,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message
 from ..models import Model
 from ..models.tensors import Tensor
 from .deferred import LARGE, deferred
@@ -28,7 +29,7 @@ def build_idata(
     coords = dict(zip(SAMPLE, map(np.arange, records.shape), strict=False))
     posterior = xr.Dataset(labelled(system.model, variables), coords, attrs)
     if (eta := posterior.get("linear_predictor")) is not None:
-        own = system.likelihood.own_eta(eta.to_numpy(), system.likelihood.parameters(posterior))
+        own = system.likelihood.own_eta(eta.to_numpy(), system.model.draws(posterior))
         posterior["linear_predictor"] = eta.copy(deep=False, data=own)
     groups = {
         "posterior": posterior,
@@ -40,7 +41,9 @@ def build_idata(
 def complete(model: Model, idata: xr.DataTree) -> xr.DataTree:
     """A copy, sharing memory, with the derived quantities, log likelihood and data filled in."""
     if not (isinstance(idata, xr.DataTree) and "posterior" in idata.children):
-        raise DataError("The draws must be a DataTree with a posterior, as pm.sample returns.")
+        raise DataError(
+            Message("The draws must be a DataTree with a posterior, as `pm.sample` returns.")
+        )
     tree, posterior = idata.copy(), idata["posterior"].to_dataset()
     _check_belongs(model, tree)
     if model.edited:
@@ -129,4 +132,6 @@ def _check_belongs(model: Model, tree: xr.DataTree) -> None:
         if not np.array_equal(y[~np.isnan(y)], rows.y[~rows.censored]):
             problem = "they were fitted to other counts"
     if problem:
-        raise DataError(f"These draws are not of this model: {problem}. Sample model.pymc itself.")
+        raise DataError(
+            Message("These draws are not of this model: {}. Sample `model.pymc` itself.", problem)
+        )

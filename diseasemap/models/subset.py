@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data_schemas import DataError, Locations, Observations
 from ..data_schemas.errors import warn
+from ..data_schemas.messages import Message
 from .cube import cube_sample, inclusion_probabilities
 from .variogram import (
     SiteSummary,
@@ -104,8 +105,12 @@ def choose_knots(
         m = comparison.chosen
         if not comparison.table["adequate"].any():
             warn(
-                f"No subset of up to {m} sites keeps the variogram's sill and range; {m} knots "
-                "are used. See dm.compare_subsets, or use field=dm.Vecchia().",
+                Message(
+                    "No subset of up to {} sites keeps the variogram's sill and range; {} "
+                    "knots are used. See `dm.compare_subsets`, or use `field=dm.Vecchia()`.",
+                    m,
+                    m,
+                ),
             )
     return sites.locations[_draw(sites, m, seed)]
 

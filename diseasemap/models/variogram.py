@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from ..data_schemas import DataError, Formula, Locations, Observations
+from ..data_schemas.messages import Message
 
 _MAX_SITES = 10_000  # 50 million pairs fix every bin; more sites are thinned at random
 _MIN_BINS = 3  # the fit has three parameters
@@ -127,7 +128,9 @@ def variogram(
 def design_of(survey: Observations, covariates: str | None) -> np.ndarray:
     if not isinstance(survey, Observations) or survey.geometry.sites is None:
         raise DataError(
-            f"Expected a dm.PointSurvey or dm.PointCounts, not a {type(survey).__name__}."
+            Message(
+                "Expected a `dm.PointSurvey` or `dm.PointCounts`, not a {}.", type(survey).__name__
+            )
         )
     return Formula(covariates, survey.table).matrix(survey.table)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from ..data_schemas import AreaCounts, Data, DataError, Rows
 from ..data_schemas.errors import listing, warn
 from ..data_schemas.io.tables import as_table
+from ..data_schemas.messages import Message
 from ..data_schemas.periods.parts import time_cells
 from ..data_schemas.rows import taken
 from ..data_schemas.sources import TableSource
@@ -50,11 +51,13 @@ def case_thresholds(
     if given is None and channel is None:
         return None
     if given is not None and channel is not None:
-        raise DataError("Give case_threshold= or channel=, not both.")
+        raise DataError(Message("Give `case_threshold=` or `channel=`, not both."))
     if rows.exposure is None or not isinstance(data, AreaCounts):
         raise DataError(
-            "A threshold of cases is for an area model's own times, or for those ahead=. For a "
-            "rate or a prevalence, use thresholds=."
+            Message(
+                "A threshold of cases is for an area model's own times, or for those "
+                "`ahead=`. For a rate or a prevalence, use `thresholds=`."
+            )
         )
     if channel is not None:
         return _endemic_channel(data, rows, channel)
@@ -86,16 +89,24 @@ def _endemic_channel(data: AreaCounts, rows: Rows, quantile: float) -> np.ndarra
         f"An endemic channel needs counts at that time of year in {_FEWEST_YEARS} earlier years"
     )
     if (blank := np.isnan(result)).all():
-        raise DataError(f"{reason}. Give a longer series, or your own case_threshold=.")
+        raise DataError(Message("{}. Give a longer series, or your own `case_threshold=`.", reason))
     if blank.any():
-        warn(f"{reason}, so it is blank for {data.name_cells(taken(rows.indices, blank.ravel()))}.")
+        warn(
+            Message(
+                "{}, so it is blank for {}.",
+                reason,
+                data.name_cells(taken(rows.indices, blank.ravel())),
+            )
+        )
     return result.ravel()
 
 
 def _joined(data: AreaCounts, rows: Rows, table: pd.DataFrame) -> np.ndarray:
     """The table's "threshold", joined on its areas, its times, or other columns of the data."""
     if data.outcome_names:
-        raise DataError("With several diseases, case_threshold is one number. Or use channel=.")
+        raise DataError(
+            Message("With several diseases, case_threshold is one number. Or use `channel=`.")
+        )
     column, problems = find_column(table, "threshold"), Problems(table)
     values = numbers(problems, column, required=True)
     problems.add(values < 0, f"{column!r} is negative", "Give numbers of cases.", column)
@@ -124,7 +135,11 @@ def _joined(data: AreaCounts, rows: Rows, table: pd.DataFrame) -> np.ndarray:
     found = found.reindex(pd.MultiIndex.from_arrays(ours) if len(ours) > 1 else ours[0])
     if (bad := (found["min"] != found["max"]).to_numpy()).any():
         raise DataError(
-            f"The table of thresholds needs one value for each {listing(keys)}. It has none, or "
-            f"several, for {data.name_cells(taken(rows.indices, bad))}."
+            Message(
+                "The table of thresholds needs one value for each {}. It has none, or "
+                "several, for {}.",
+                listing(keys),
+                data.name_cells(taken(rows.indices, bad)),
+            )
         )
     return found["min"].to_numpy()

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from ..data_schemas import DataError, Rows
+from ..data_schemas.messages import Message
 from ..data_schemas.rows import Held
 from ..data_schemas.sources import RasterSource
 from ..data_schemas.validation.options import require
@@ -133,17 +134,25 @@ def _settings(before: Held, after: Held, at: Held | None) -> list[Held]:
     same = before.keys() == after.keys() and all(np.all(before[k] == after[k]) for k in before)
     if same or not one_adds:
         raise DataError(
-            f"before={before} and after={after} must give different values of the same columns."
+            Message(
+                "`before={}` and `after={}` must give different values of the same columns.",
+                before,
+                after,
+            )
         )
     if twice := sorted((before.keys() | after.keys()) & at.keys()):
-        raise DataError(f"at= holds {twice} at one level, but before= and after= change that.")
+        raise DataError(
+            Message("`at=` holds {} at one level, but `before=` and `after=` change that.", twice)
+        )
     return [{**at, **before}, {**at, **after}]
 
 
 def _require_paired(paired: bool) -> None:
     if not paired:
         raise DataError(
-            "If before= or after= names a time or a group, the other must name one too."
+            Message(
+                "If `before=` or `after=` names a time or a group, the other must name one too."
+            )
         )
 
 

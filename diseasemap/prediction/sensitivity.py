@@ -13,6 +13,7 @@ import xarray as xr
 from .. import fitting
 from ..data_schemas import DataError, Grid
 from ..data_schemas.errors import warn
+from ..data_schemas.messages import Message
 from ..data_schemas.printing import printable
 from ..data_schemas.rows import Held
 from ..data_schemas.sources import MapSource
@@ -112,8 +113,11 @@ def prior_sensitivity(
     priors = _alternatives(fit.model) if priors is None else priors
     if not isinstance(priors, Mapping) or not priors or _FITTED in priors:
         raise DataError(
-            f'priors= takes alternatives by any label but "{_FITTED}", such as '
-            '{"pc": "pc", "tight": {"beta": dm.priors.Normal(0, sd=1)}}.'
+            Message(
+                '`priors=` takes alternatives by any label but "{}", such as `{{"pc": "pc", '
+                '"tight": {{"beta": dm.priors.Normal(0, sd=1)}}}}`.',
+                _FITTED,
+            )
         )
     models = {label: fit.model.with_priors(choice) for label, choice in priors.items()}
     # One seed for all, so that the maps differ by their priors and as little as possible by chance.

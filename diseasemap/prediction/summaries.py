@@ -8,6 +8,7 @@ import rioxarray  # noqa: F401  (registers .rio)
 import xarray as xr
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message
 from ..data_schemas.rows import Labels
 from ..fitting.deferred import blocks
 
@@ -47,8 +48,10 @@ class Summariser:
     def require_proportions(self) -> None:
         if any(not 0 <= value <= 1 for value in self.thresholds):
             raise DataError(
-                f"thresholds={list(self.thresholds)}: a prevalence lies between 0 and 1. "
-                "Write 10% as 0.1."
+                Message(
+                    "`thresholds={}`: a prevalence lies between 0 and 1. Write 10% as 0.1.",
+                    list(self.thresholds),
+                )
             )
 
     def __call__(self, draws: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy.stats import false_discovery_control, norm
 
 from ..data_schemas import DataError
 from ..data_schemas.errors import counted, warn
+from ..data_schemas.messages import Message
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.diagnostics.remedies import wider_family
@@ -60,8 +61,11 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
     model = fit.model
     if model.outcome.continuous:
         raise DataError(
-            "Outbreaks are found among counts, and these data are measurements or durations. To "
-            "find values that the others do not predict, see the predictions of dm.validate."
+            Message(
+                "Outbreaks are found among counts, and these data are measurements or "
+                "durations. To find values that the others do not predict, see the "
+                "predictions of `dm.validate`."
+            )
         )
     rows, likelihood = model.outcome, model.likelihood
     posterior = fit.idata["posterior"].to_dataset().transpose(*SAMPLE, ...)
@@ -97,9 +101,13 @@ def outbreaks(fit: Fit, *, false_alarms: float = 0.2) -> pd.DataFrame:
     if missed := (~listed & ~table["reliable"] & (table["cases"] > table["predicted"])).sum():
         wider = wider_family(likelihood)
         warn(
-            f"The list may lack some: it omits {counted(missed, 'high count')} that the fit leans "
-            "on too much to leave out reliably. false_alarms=1 lists every count. Drop any effect "
-            "for each count" + (f", and use a {wider} likelihood." if wider else "."),
+            Message(
+                "The list may lack some: it omits {} that the fit leans on too much to leave "
+                "out reliably. `false_alarms=1` lists every count. Drop any effect for each "
+                "count",
+                counted(missed, "high count"),
+            )
+            + (f", and use a {wider} likelihood." if wider else "."),
             FitWarning,
         )
     table.attrs.update(provenance(fit))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..formula.codes import _codes_and_others
+from ..messages import Message
 from .columns import as_text, parse_numbers, words_of
 from .rows import Problems, name_rows
 
@@ -18,6 +19,7 @@ _ABOVE = rf"(?:>=?|=>|≥|over|above|(?:more|greater) than|at least)\s*{_NUMBER}
 _BETWEEN = rf"{_NUMBER}\s*(?:-|\N{{EN DASH}}|to)\s*{_NUMBER}"
 _UNDETECTED = r"n[./]?d\.?|<?\s*(?:b[dq]l|blq|l?lo[dq]|dl)|.*(?:detect|trace).*"
 _GROUPED = r"[+-]?[1-9][0-9]{{0,2}}(?:[{}][0-9]{{3}})+"  # as thousands would be, by that mark
+_LEAST_CODE = 77  # a -1 or a 9 is more likely to be a value
 _MOST_SLIPS = 0.05  # of the rows, beyond which a 2 among the events is a code
 
 
@@ -59,6 +61,7 @@ def _as_numbers(pieces: np.ndarray) -> np.ndarray:
 def report_codes(problems: Problems, column: str, values: np.ndarray) -> None:
     """Report values such as -9999 that stand far apart from all the others."""
     codes = _codes_and_others(np.unique(values[np.isfinite(values)]))[0]
+    codes = codes[abs(codes) >= _LEAST_CODE]
     remedy = "Make those cells blank. If the value is real, change a last digit, as in 999.01."
     reason = f"{column!r} looks like a code for a missing value"
     problems.add(np.isin(values, codes), reason, remedy, column)
@@ -70,9 +73,13 @@ def read_events(problems: Problems, column: str, timed: np.ndarray) -> np.ndarra
     twos = events == 2
     if twos.any() and (twos.mean() > _MOST_SLIPS or not (events == 0).any()):
         raise DataError(
-            f"{column!r} is 2 in {name_rows(problems.table, twos)}. In R's survival package a 2 is "
-            "the event, but in many questionnaires it is no event. Recode the column, with 1 for "
-            "the event and 0 for a row that was censored."
+            Message(
+                "{!r} is 2 in {}. In R's survival package a 2 is the event, but in many "
+                "questionnaires it is no event. Recode the column, with 1 for the event and 0 "
+                "for a row that was censored.",
+                column,
+                name_rows(problems.table, twos),
+            )
         )
     other = unreadable | ~(np.isnan(events) | np.isin(events, (0, 1)))
     remedy = "Write 1 or yes for the event, and 0 or no for a row that was censored."

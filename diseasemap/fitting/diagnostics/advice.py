@@ -9,6 +9,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 from scipy import sparse
 
+from ...data_schemas.messages import Message
 from ...models import Check, Model
 from ...models.checks import Evidence
 from ...models.draws import Draws
@@ -34,7 +35,7 @@ def _predictive_checks(model: Model, posterior: xr.Dataset) -> Iterator[Check]:
     overdispersed = any(each.name == "overdispersion" and not each.passed for each in on_counts)
     evidence = Evidence(draws, overdispersed=overdispersed)
     for check in model.total.checks(evidence):
-        further = f" {remedies.for_knots(model)}" if check.name == "knots" else ""
+        further = " " + remedies.for_knots(model) if check.name == "knots" else ""
         yield replace(check, remedy=check.remedy + further)
     yield from on_counts
     yield from model.likelihood.checks(evidence)
@@ -83,7 +84,7 @@ def _merged(checks: Iterable[Check]) -> list[Check]:
         if first.passed and not check.passed:
             found[check.name] = check
         elif first.passed == check.passed and check.message not in first.message:
-            found[check.name] = replace(first, message=f"{first.message} {check.message}")
+            found[check.name] = replace(first, message=first.message + " " + check.message)
     return list(found.values())
 
 
@@ -114,8 +115,11 @@ def _variance(model: Model, draws: Draws) -> Check:
         "variance",
         not off,
         message,
-        "Either the data do not need these terms, or the prior has switched them off and their "
-        'intervals are too narrow: vague Gamma priors do that. Compare with priors="pc".',
+        Message(
+            "Either the data do not need these terms, or the prior has switched them off and "
+            "their intervals are too narrow: vague Gamma priors do that. Compare with "
+            '`priors="pc"`.'
+        ),
         advice=True,
     )
 
@@ -157,6 +161,6 @@ def _overdispersion(model: Model, means: np.ndarray, replicates: np.ndarray) -> 
         "overdispersion",
         not (ratio > 1.25 and np.mean(replicated >= seen) < 0.01),
         f"The counts scatter {ratio:.2f} times as much as the model expects.",
-        f"With this overdispersion its intervals are too narrow. {remedy}",
+        "With this overdispersion its intervals are too narrow. " + remedy,
         advice=True,
     )

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from ...data_schemas import DataError
 from ...data_schemas.errors import warn
+from ...data_schemas.messages import Message
 from ...models import Model, require_unedited
 from ..draws import SAMPLE
 from ..result import Fit, FitWarning
@@ -52,13 +53,17 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     >>> dm.compare(fits)[["dic", "dic_diff", "dic_diff_se"]]  # doctest: +SKIP
     """
     if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
-        raise DataError('compare takes fits by name, as in {"a": dm.fit(a), "b": dm.fit(b)}.')
+        raise DataError(
+            Message('compare takes fits by name, as in `{{"a": dm.fit(a), "b": dm.fit(b)}}`.')
+        )
     for name, fit in fits.items():
         require_unedited(fit.model, "compare")
         if "linear_predictor" not in fit.idata["posterior"]:
             raise DataError(f"The draws of {name!r} lack linear_predictor. Keep every variable.")
         if np.prod([fit.idata["posterior"].sizes[dim] for dim in SAMPLE]) < LEAST_DRAWS:
-            raise DataError(f"{name!r} has too few draws to compare. Fit it again without draws=.")
+            raise DataError(
+                Message("{!r} has too few draws to compare. Fit it again without `draws=`.", name)
+            )
     orders = _pair_observations({name: fit.model for name, fit in fits.items()})
     terms = {name: pointwise(fit).iloc[orders[name]] for name, fit in fits.items()}
 
@@ -145,7 +150,11 @@ def _pair_observations(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
 
 def _cautions(fits: Mapping[str, Fit], table: pd.DataFrame, observations: int) -> list[str]:
     messages = [
-        f"The fit {name!r} {failure.state}. Read fit.checks before trusting these criteria."
+        Message(
+            "The fit {!r} {}. Read `fit.checks` before trusting these criteria.",
+            name,
+            failure.state,
+        )
         for name, fit in fits.items()
         if (failure := failure_of(fit))
     ]
@@ -153,9 +162,13 @@ def _cautions(fits: Mapping[str, Fit], table: pd.DataFrame, observations: int) -
     if high.any():
         counts = ", ".join(f"{count:,} in {name!r}" for name, count in high[high > 0].items())
         messages.append(
-            f"LOO is unreliable: Pareto k is too high for some of the {observations:,} "
-            f"observations ({counts}), as is usual when each has an effect of its own. WAIC is no "
-            "safer there. Use k-fold cross-validation: compare the log_score of "
-            "dm.validate(model, folds=10, seed=1) for each model."
+            Message(
+                "LOO is unreliable: Pareto k is too high for some of the {:,} observations "
+                "({}), as is usual when each has an effect of its own. WAIC is no safer "
+                "there. Use k-fold cross-validation: compare the log_score of "
+                "`dm.validate(model, folds=10, seed=1)` for each model.",
+                observations,
+                counts,
+            )
         )
     return messages

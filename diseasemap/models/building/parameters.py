@@ -13,6 +13,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.util import UNSET
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
 from ..priors import LKJ, Exponential, Flat, PCMixing, Prior, Standardised
 from ..priors.from_pymc import as_prior
 from ..tensors import Tensor, value_of
@@ -89,7 +90,9 @@ class Parameters:
         if name not in self.values:
             self.values[name], self._owners[name] = declare(), owner
         if self._owners[name] not in (None, owner) and not shared:
-            raise DataError(f"Two terms have a parameter called {name!r}. Give one another name=.")
+            raise DataError(
+                Message("Two terms have a parameter called {!r}. Give one another `name=`.", name)
+            )
         return self.values[name]
 
     def variable(
@@ -211,7 +214,9 @@ class Parameters:
         elif isinstance(prior, LKJ):
             dist = prior.dist(variables)
         elif variables:
-            raise DataError(f"{name} is a matrix. Its prior must be such as dm.priors.LKJ(2).")
+            raise DataError(
+                Message("{} is a matrix. Its prior must be such as `dm.priors.LKJ(2)`.", name)
+            )
         else:
             dist = prior.dist()
         if given:

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ...data_schemas import Data, DataError, Formula, Rows, find_column
+from ...data_schemas.messages import Message
 from ..priors import Prior, Standardised
 from ..tensors import Tensor
 from . import axes, latents
@@ -117,7 +118,9 @@ class Scope:
         plain = f"`{find_column(self.rows.columns, text)}`" if self.rows.has(text) else None
         formula = self.formula(plain or f"I({text})")
         if formula.levels or len(formula.columns) != 1:
-            raise DataError(f"{what} needs numbers, and {text!r} does not hold one in each row.")
+            raise DataError(
+                Message("{} needs numbers, and {!r} does not hold one in each row.", what, text)
+            )
         return formula
 
     def parameter(

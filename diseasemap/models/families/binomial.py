@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...data_schemas import Data, DataError, Outcome
+from ...data_schemas.messages import Message
 from ..building.scope import Scope
 from ..priors import Uniform
 from ..tensors import Tensor
@@ -88,8 +89,11 @@ class BetaBinomial(Tested):
         family, rows = super()._on(data)
         if (data.outcome.exposure <= 1).all():
             raise DataError(
-                "A beta-binomial cannot be told from a binomial with one person a row. Give people "
-                "who belong together one effect, with dm.terms.Group or dm.terms.Nugget."
+                Message(
+                    "A beta-binomial cannot be told from a binomial with one person a row. "
+                    "Give people who belong together one effect, with `dm.terms.Group` or "
+                    "`dm.terms.Nugget`."
+                )
             )
         return family, rows
 

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from ...data_schemas import Data, DataError, Outcome
+from ...data_schemas.messages import Message
 from ..building.scope import Scope
 from ..tensors import Tensor
 from .family import Family, Values
@@ -35,7 +36,7 @@ class FayHerriot(Family):
 
     def _on(self, data: Data) -> tuple[Family, Outcome]:
         if data.outcome.variance is None:
-            raise DataError("The Fay-Herriot likelihood is for a dm.SampleSurvey.")
+            raise DataError(Message("The Fay-Herriot likelihood is for a `dm.SampleSurvey`."))
         return self, data.outcome
 
 

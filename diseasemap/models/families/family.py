@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 
 from ...data_schemas import Data, DataError, Outcome
+from ...data_schemas.messages import Message
 from ..building.parameters import Parameters
 from ..building.scale import Scale
 from ..building.scope import Scope
@@ -178,15 +179,22 @@ def _require_kind(family: Family, rows: Outcome) -> None:
     name = type(family).__name__
     if family.continuous and not rows.continuous:
         raise DataError(
-            f"The {name} family is for measurements, and these data are counts. To treat them as "
-            "measurements, give their column to dm.Observations as value=."
+            Message(
+                "The {} family is for measurements, and these data are counts. To treat them "
+                "as measurements, give their column to `dm.Observations` as `value=`.",
+                name,
+            )
         )
     # A user's distribution may be continuous without saying so, which `Likelihood` finds out.
     for_counts = family.bounded or (_is_ours(family.distribution) and not family.continuous)
     if rows.continuous and for_counts:
         raise DataError(
-            f"The {name} family is for counts, and these data are measurements or durations. Use "
-            '"gaussian", "lognormal", "gamma" or "weibull"; or give counts as cases=.'
+            Message(
+                "The {} family is for counts, and these data are measurements or durations. "
+                'Use "gaussian", "lognormal", "gamma" or "weibull"; or give counts as '
+                "`cases=`.",
+                name,
+            )
         )
 
 
@@ -196,17 +204,24 @@ def _measurements(family: Family, data: Data) -> Outcome:
     if family.positive or family.link != "identity":
         if (bad := (rows.y <= 0) | (np.isinf(rows.y) & (rows.lower <= 0))).any():
             raise DataError(
-                f"The {type(family).__name__} family is for values above 0. That fails in "
-                f"{data.name_rows(rows.index[bad])}. If a 0 is below a detection limit, write the "
-                'limit, as in "<0.5". Otherwise use family="gaussian".'
+                Message(
+                    "The {} family is for values above 0. That fails in {}. If a 0 is below a "
+                    'detection limit, write the limit, as in "<0.5". Otherwise use '
+                    '`family="gaussian"`.',
+                    type(family).__name__,
+                    data.name_rows(rows.index[bad]),
+                )
             )
         rows = replace(rows, lower=np.where(rows.lower > 0, rows.lower, -np.inf))
     if not len(rows.y):
         raise DataError("Every row is blank, so there is nothing to fit.")
     if np.isinf(rows.y - rows.lower).all():
         raise DataError(
-            f"Every row is censored ({data.name_rows(rows.index)}), so the data give only bounds. "
-            "A model needs some exact values or events. Check that an event is coded as 1."
+            Message(
+                "Every row is censored ({}), so the data give only bounds. A model needs some "
+                "exact values or events. Check that an event is coded as 1.",
+                data.name_rows(rows.index),
+            )
         )
     if np.ptp(rows.nominal) == 0:
         raise DataError("All the values are the same, so there is no variation to model.")

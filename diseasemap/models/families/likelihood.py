@@ -14,6 +14,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from ...data_schemas import DataError, Outcome
+from ...data_schemas.messages import Message
 from ..building.scale import Scale
 from ..checks import Check, Evidence
 from ..draws import Draws
@@ -92,7 +93,7 @@ class Likelihood:
             return self.family.start(rows.nominal)
         return self.link.apply((rows.nominal + 0.5) / (rows.exposure + self.bounded))
 
-    def own_eta(self, eta: np.ndarray, parameters: dict[str, np.ndarray]) -> np.ndarray:
+    def own_eta(self, eta: np.ndarray, draws: Draws) -> np.ndarray:
         """The model's linear predictor, from this likelihood's. See ``standard.py``."""
         return eta
 
@@ -269,8 +270,10 @@ def _boundary(risk: xr.DataArray) -> Check:
         f"The prevalence is pressed against 1 in {len(areas)} area(s), such as {areas[:5]}."
         if areas
         else "No prevalence is near 1.",
-        "The log link suits rare diseases, and can pass 1 where there are no data. For a "
-        'common one, use dm.areal(counts, likelihood="binomial").',
+        Message(
+            "The log link suits rare diseases, and can pass 1 where there are no data. For a "
+            'common one, use `dm.areal(counts, likelihood="binomial")`.'
+        ),
         advice=True,
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...data_schemas import Outcome
 from ..building.effects import Effect
 from ..building.scale import Scale, in_every_row
+from ..draws import Draws
 from ..tensors import Tensor
 from .densities import Density
 from .likelihood import Likelihood
@@ -52,5 +53,6 @@ class _Standard(Likelihood):
     def guess(self, rows: Outcome) -> np.ndarray:
         return (super().guess(rows) - self.scale.origin) / self.scale.stretch
 
-    def own_eta(self, eta: np.ndarray, parameters: dict[str, np.ndarray]) -> np.ndarray:
-        return self.scale.own(eta, parameters)
+    def own_eta(self, eta: np.ndarray, draws: Draws) -> np.ndarray:
+        origin = draws[self.scale.zero(self.inputs)].reshape(*eta.shape[:2], 1)
+        return np.asarray(origin + self.scale.stretch * eta)

@@ -10,6 +10,7 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.variable import TensorVariable
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
 from ..tensors import Tensor, value_of
 from .named import Prior
 
@@ -46,14 +47,22 @@ def as_prior(name: str, given: Prior | Tensor) -> Prior:
         return given
     if not (_is_distribution(given) and given.dtype.startswith("float")):
         raise DataError(
-            f"The prior of {name!r} must be one of dm.priors or a continuous pm.X.dist(...), "
-            f"not {given!r}."
+            Message(
+                "The prior of {!r} must be one of `dm.priors` or a continuous "
+                "`pm.X.dist(...)`, not {!r}.",
+                name,
+                given,
+            )
         )
     if _has_random_parameter(given):
         raise DataError(
-            f"The prior of {name!r} has a parameter that is itself random, which would never be "
-            "learnt. Give it plain numbers. For a scale that is learnt, use a term such as "
-            "dm.terms.Group or dm.terms.Varying; for heavy tails, pm.StudentT.dist."
+            Message(
+                "The prior of {!r} has a parameter that is itself random, which would never "
+                "be learnt. Give it plain numbers. For a scale that is learnt, use a term "
+                "such as `dm.terms.Group` or `dm.terms.Varying`; for heavy tails, "
+                "`pm.StudentT.dist`.",
+                name,
+            )
         )
     return PyMCPrior(given)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
 from ..tensors import Tensor
 from . import complexity, lkj
 
@@ -23,8 +24,14 @@ class Prior:
             signed = name in ("mean", "lower", "upper")
             if not isinstance(value, Real) or not np.isfinite(value) or not (signed or value > 0):
                 raise DataError(
-                    f"{type(self).__name__}: {name} must be a {'finite' if signed else 'positive'}"
-                    f" number, not {value!r}. For anything else, pass a pm.X.dist(...)."
+                    Message(
+                        "{}: {} must be a {} number, not {!r}. For anything else, pass a "
+                        "`pm.X.dist(...)`.",
+                        type(self).__name__,
+                        name,
+                        "finite" if signed else "positive",
+                        value,
+                    )
                 )
         self._parameters = {name: float(value) for name, value in parameters.items()}
 
@@ -207,7 +214,9 @@ class PCMixing(Prior):
 
     def dist(self, variances: np.ndarray | None = None) -> Tensor:
         if variances is None:
-            raise DataError('PCMixing is a prior for the "mixing" of spatial="bym2" only.')
+            raise DataError(
+                Message('PCMixing is a prior for the "mixing" of `spatial="bym2"` only.')
+            )
         return complexity.mixing_distribution(variances, **self._parameters)
 
 
@@ -224,5 +233,7 @@ class LKJ(Prior):
 
     def dist(self, variables: int | None = None) -> Tensor:
         if variables is None:
-            raise DataError("LKJ is a prior for the correlations of dm.terms.Correlated only.")
+            raise DataError(
+                Message("LKJ is a prior for the correlations of `dm.terms.Correlated` only.")
+            )
         return lkj.partial_correlations(self._parameters["eta"], variables)

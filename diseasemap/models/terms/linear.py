@@ -13,6 +13,7 @@ from ...data_schemas.errors import listing
 from ...data_schemas.formula.design import as_formula
 from ...data_schemas.formula.extrapolation import refuse_class_codes, warn_of_other_units
 from ...data_schemas.formula.scaling import standardiser
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.labels import label
 from ..building.columns import designs
 from ..building.component import Component
@@ -174,8 +175,10 @@ def _separation(formula: Formula, scope: Scope) -> Iterator[Check]:
             False,
             f"{' '.join(found)} The data give such an effect only a bound, and the prior of "
             f"{scope.name} sets its size.",
-            "Merge the level with another, let the levels borrow strength with dm.terms.Group, or "
-            "give a prior from what you know.",
+            Message(
+                "Merge the level with another, let the levels borrow strength with "
+                "`dm.terms.Group`, or give a prior from what you know."
+            ),
             advice=True,
         )
 
@@ -242,9 +245,13 @@ def _require_a_case(scope: Scope) -> None:
     if everyone or not rows.lower[mine].any():
         disease = "".join(f" of {copy.label!r}" for copy in scope.copies)
         raise DataError(
-            f"There is no {'negative result' if everyone else 'case'}{disease} anywhere, so with a "
-            "flat prior the intercept has no posterior. Check the counts, or give a proper prior: "
-            'priors={"intercept": dm.priors.Normal(0, sd=10)}.'
+            Message(
+                "There is no {}{} anywhere, so with a flat prior the intercept has no "
+                'posterior. Check the counts, or give a proper prior: `priors={{"intercept": '
+                "dm.priors.Normal(0, sd=10)}}`.",
+                "negative result" if everyone else "case",
+                disease,
+            )
         )
 
 

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from ...data_schemas import DataError, Rows
 from ...data_schemas.errors import listing, quoted, warn
+from ...data_schemas.messages import Cells, Message
 from ...data_schemas.validation.options import whole_number
 from ..building import latents
 from ..building.axes import Axis, Line
@@ -125,8 +126,12 @@ class Smooth(Term):
 def _enough_values(x: np.ndarray, what: str) -> np.ndarray:
     if len(distinct := np.unique(x)) < 3:
         raise DataError(
-            f"A smooth curve needs at least 3 distinct values, and {what} has {len(distinct)}. "
-            "Use dm.terms.Linear."
+            Message(
+                "A smooth curve needs at least 3 distinct values, and {} has {}. Use "
+                "`dm.terms.Linear`.",
+                what,
+                len(distinct),
+            )
         )
     return distinct
 
@@ -153,8 +158,12 @@ def _by_level(columns: Design, axis: Axis) -> Design:
         if len(placement.new):
             new = listing(placement.names) or "a later one"
             raise DataError(
-                f"{axis.title!r} has a new level, with no curve: {new}. "
-                f"The model knows only {listing(axis.labels)}."
+                Message(
+                    "{!r} has a new level, with no curve: {}. The model knows only {}.",
+                    axis.title,
+                    Cells(new, "not shown"),
+                    Cells(listing(axis.labels), "those in the data"),
+                )
             )
         blocks = np.eye(len(axis))[placement.index, :, None] * columns(rows)[:, None, :]
         return blocks.reshape(len(rows), -1)

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
 from ..building import latents
 from ..building.axes import Axis
 from ..building.component import Component
@@ -162,8 +163,12 @@ def require_effect(term: object, outer: Term) -> None:
     """Refuse anything but a random effect inside another term."""
     if not isinstance(term, Term) or not term._nests:
         raise DataError(
-            f"{type(outer).__name__} takes a random effect such as dm.terms.ICAR(), with its "
-            f"brackets, and not {term!r}."
+            Message(
+                "{} takes a random effect such as `dm.terms.ICAR()`, with its brackets, and "
+                "not {!r}.",
+                type(outer).__name__,
+                term,
+            )
         )
 
 

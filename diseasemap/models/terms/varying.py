@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from ...data_schemas import DataError, Rows, find_column
 from ...data_schemas.formula.scaling import spread
+from ...data_schemas.messages import Message
 from ..building.axes import Axis
 from ..building.columns import fixed_columns, is_explained
 from ..building.component import Component, Sum, Wrapper, also_by, declared_by
@@ -178,7 +179,7 @@ def _own_column(scope: Scope, text: str) -> tuple[Column, list[str], list[str]]:
         labels = data.time_axis.labels(0, 2)
         step = labels[1] - labels[0] if labels.dtype.kind == "i" else 1  # a year, or else a step
         return lambda rows: step * data.time_of(rows).astype(float), [*data.time_variables], []
-    formula = scope.column(text, "A slope that is not in dm.terms.Linear")
+    formula = scope.column(text, Message("A slope that is not in `dm.terms.Linear`"))
     matrix = matrix_of(formula, scope)
     return lambda rows: matrix(rows)[:, 0], formula.variables, list(formula.notes)
 

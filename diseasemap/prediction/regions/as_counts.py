@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...data_schemas import AreaCounts, DataError, Neighbours
 from ...data_schemas.errors import listing, warn
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import require
 
 
@@ -40,7 +41,9 @@ def to_counts(
     if not by_disease or not all(
         needed <= set(getattr(t, "columns", [])) for t in by_disease.values()
     ):
-        raise DataError("to_counts takes the result of dm.aggregate, or a dict of two of them.")
+        raise DataError(
+            Message("to_counts takes the result of `dm.aggregate`, or a dict of two of them.")
+        )
     first, columns = next(iter(by_disease.values())), {}
     for disease, table in by_disease.items():
         if len(differing := first.index.symmetric_difference(table.index)):

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ...data_schemas import Data, DataError, Grid, Rows
 from ...data_schemas.errors import listing, warn
+from ...data_schemas.messages import Message
 from ...data_schemas.population.residents import NEARBY_KM, Residents, read_regions, residents
 from ...data_schemas.rows import Held, plain
 from ...data_schemas.sources import MapSource, RasterSource
@@ -73,7 +74,9 @@ def groups_for(
         if _is_all(regions) and id is None:
             regions, id = _outline(where), "region"
         if regions is None or id is None or population is None:
-            raise DataError("A total over a grid needs regions=, their id= and population=.")
+            raise DataError(
+                Message("A total over a grid needs `regions=`, their `id=` and `population=`.")
+            )
         polygons = read_regions(regions, id)
         return on_grid(pixels, polygons, residents(where, polygons.geometry, population, density))
     if (
@@ -82,8 +85,11 @@ def groups_for(
         or not (population is None or (isinstance(population, str) and where is not None))
     ):
         raise DataError(
-            "id=, density= and a raster as population= are for totals over a grid. Without one, "
-            'the data\'s own rows are added up, as in dm.aggregate(fit, regions="province").'
+            Message(
+                "`id=`, `density=` and a raster as `population=` are for totals over a grid. "
+                "Without one, the data's own rows are added up, as in `dm.aggregate(fit, "
+                'regions="province")`.'
+            )
         )
     data, at = model.data, checked(model, at)
     if where is None and ahead is None:
@@ -114,10 +120,11 @@ def of_rows(data: Data, rows: Rows, regions: Regions, population: str | None = N
         places = np.unique(rows.indices[data.geometry.noun][unknown])
         why = f"whose {data.outcome.exposure_name} is unknown."
         if not data.weights_are_exposures:
-            why = (
-                "which have no sample and so no weight. Give dm.fay_herriot areas= and population=."
+            why = Message(
+                "which have no sample and so no weight. Give `dm.fay_herriot` `areas=` "
+                "and `population=`."
             )
-        notes.append(warn(f"The totals leave out {data.geometry.name(places)}, {why}"))
+        notes.append(warn(Message("The totals leave out {}, {}", data.geometry.name(places), why)))
     name, labels = region_of_each(rows, regions, data)
     region, names = pd.factorize(pd.Index(labels), sort=True)
     codes, levels = {name: region}, [names]
@@ -147,8 +154,11 @@ def _sizes(data: Data, rows: Rows, population: str | None) -> np.ndarray:
         return np.ones(len(rows))
     if not rows.has(population):
         raise DataError(
-            f"The rows have no column {population!r} to weight them by. Add it, or name their "
-            "column of people with population=."
+            Message(
+                "The rows have no column {!r} to weight them by. Add it, or name their column "
+                "of people with `population=`.",
+                population,
+            )
         )
     problems = Problems(rows.table([population]))
     sizes = numbers(problems, population, required=True)
@@ -172,15 +182,19 @@ def region_of_each(rows: Rows, regions: Regions, data: Data) -> tuple[str, pd.In
         return column, pd.Index(table[column].array)
     if not isinstance(regions, Mapping | pd.Series) or geometry.column is None:
         raise DataError(
-            "Without a grid, regions= is a column of the data, a dict or Series from each area to "
-            "its region, or None for the whole map."
+            Message(
+                "Without a grid, `regions=` is a column of the data, a dict or Series from "
+                "each area to its region, or None for the whole map."
+            )
         )
     given, ids = pd.Series(regions), geometry.labels
     area = match(given.index.to_series(), ids)[0]
     used = (area >= 0) & ~is_blank(given)
     of_area = given[used].groupby(area[used])
     if len(wrong := ids[of_area.nunique().reindex(range(len(ids))) != 1]):
-        raise DataError(f"regions= gives no region, or several, for the areas {listing(wrong)}.")
+        raise DataError(
+            Message("`regions=` gives no region, or several, for the areas {}.", listing(wrong))
+        )
     return str(given.name or "region"), pd.Index(of_area.first().array[rows.indices[geometry.noun]])
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...data_schemas import DataError, Grid
+from ...data_schemas.messages import Message
 from ...data_schemas.quantity import MEASUREMENT, PREVALENCE, Quantity
 from ...data_schemas.rows import Held
 from ...data_schemas.sources import RasterSource
@@ -174,7 +175,9 @@ def aggregate(
     elif groups.rows.own:
         source = benchmarked(fit, draws)
     else:
-        raise DataError("benchmark= is for the fitted areas of a dm.SampleSurvey, as they are.")
+        raise DataError(
+            Message("`benchmark=` is for the fitted areas of a `dm.SampleSurvey`, as they are.")
+        )
     drawn = RegionDraws.of(fit, groups, source, progress and isinstance(grid, Grid))
     table = drawn.table(level, with_cases=data.weights_are_exposures)
     if groups.rows.own and groups.rows.exposure is not None:

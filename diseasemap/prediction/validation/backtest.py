@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...data_schemas import AreaCounts, DataError
 from ...data_schemas.errors import counted, listing, warn
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import whole_number
 from ...fitting import FitWarning
 from ...fitting.diagnostics.failures import marks_of
@@ -85,7 +86,9 @@ def backtest(
     data = model.data
     times = model.data.time_axis
     if not isinstance(data, AreaCounts) or times is None:
-        raise DataError("A backtest needs counts by area and time: dm.AreaCounts(time=...).")
+        raise DataError(
+            Message("A backtest needs counts by area and time: `dm.AreaCounts(time=...)`.")
+        )
     starts = origin_positions(model, ahead, origins)
     cycles = [value for name, value in settings_of(model.terms) if name == "period" and value]
     period = times.steps_a_year or max(cycles, default=1)
@@ -149,8 +152,12 @@ def origin_positions(model: Model, ahead: int, origins: int | Sequence[object] |
     positions = times.positions(named)
     if len(wrong := named[~np.isin(positions, possible)]) or not len(named):
         raise DataError(
-            f"An origin is a time with counts, which has some before it and {ahead} more times "
-            f"after it. That is not so of origins=[{listing(wrong)}]."
+            Message(
+                "An origin is a time with counts, which has some before it and {} more times "
+                "after it. That is not so of `origins=[{}]`.",
+                ahead,
+                listing(wrong),
+            )
         )
     return np.unique(positions).tolist()
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...data_schemas import DataError
 from ...data_schemas.errors import warn
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import require
 from ...fitting import FitWarning
 from ...fitting.diagnostics.failures import marks_of
@@ -126,10 +127,10 @@ def validate(
     --------
     >>> dm.validate(model, folds=5, block_km=100, method="laplace", seed=1).crps  # doctest: +SKIP
     """
-    require("model", model, Model, "Pass a model, such as fit.model: it is fitted anew.")
+    require("model", model, Model, Message("Pass a model, such as `fit.model`: it is fitted anew."))
     require_unedited(model, "validate")
     if holdout is not None and folds is not None:
-        raise DataError("Give holdout= for one split or folds= for several, not both.")
+        raise DataError(Message("Give `holdout=` for one split or `folds=` for several, not both."))
     levels = sorted({check_level(level) for level in np.atleast_1d(levels)})
     options = FitOptions(method=method, progress=False)
     if draws is not None:
@@ -139,7 +140,9 @@ def validate(
     scoring = Scoring(model, options, tuple(levels), strict)
     if ahead is not None or origins is not None:
         if ahead is None or (holdout, folds, block_km) != (None, None, None):
-            raise DataError("A backtest needs ahead=, and takes no holdout, folds or block_km.")
+            raise DataError(
+                Message("A backtest needs `ahead=`, and takes no holdout, folds or block_km.")
+            )
         return backtest(scoring, ahead, origins, seed=seed, progress=progress, client=client)
     rng = np.random.default_rng(seed)
     parts = held_out(model.data, 0.2 if holdout is None else holdout, folds, block_km, rng)

@@ -36,7 +36,7 @@ def as_a_refit(which: str = "") -> Iterator[None]:
         try:
             yield
         except DataError as error:
-            raise DataError(f"{which}: {error}" if which else str(error)) from error
+            raise DataError(f"{which}: " + error.message if which else error.message) from error
 
 
 def refit(
