@@ -51,7 +51,7 @@ def simulate_wells(wells: int = 120, *, limit: float = 2.0, seed: int = 0) -> Da
     arsenic = np.exp(rng.normal(eta, noise_sd))
     table["arsenic"] = [f"<{limit:g}" if each < limit else f"{each:.4g}" for each in arsenic]
 
-    people = landscape.raster(country, _PIXELS) + 1000.0
+    blank = landscape.raster(country, _PIXELS)
     truth = {
         "intercept": intercept,
         "beta": pd.Series({"depth": slope}).rename_axis("covariate"),
@@ -66,7 +66,7 @@ def simulate_wells(wells: int = 120, *, limit: float = 2.0, seed: int = 0) -> Da
         table=table,
         polygons=polygons,
         grid=Grid.over(polygons, 8),
-        population=people.rio.write_crs(landscape.CRS).rename("population"),
+        population=blank.copy(data=blank.data + 1000).rename("population"),
         truth=xr.Dataset(truth),
         **TERMS,
     )

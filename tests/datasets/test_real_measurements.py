@@ -8,7 +8,6 @@ from scipy.special import softmax
 
 import diseasemap as dm
 from benchmarks import measurements
-from diseasemap.models.priors import Exponential
 from tests.datasets.test_real import assert_same_edges, assert_same_table
 
 
@@ -43,7 +42,6 @@ def galicias_closed_form(model):
     """Means and sds, by quadrature over the logs of the field's sd, the noise's and the decay."""
     sites, y = model.data.table, model.data.table["log_lead"].to_numpy()
     km = cdist(*[sites[["x", "y"]] / 1000] * 2)
-    assert isinstance(decay_prior := model.priors["decay"], Exponential)
     field, noise = np.meshgrid(np.geomspace(0.15, 1.5, 60), np.geomspace(1e-4, 0.5, 150))
     field, noise, parts = field.ravel(), noise.ravel(), []
     for decay in np.geomspace(0.008, 0.25, 60):
@@ -55,7 +53,7 @@ def galicias_closed_form(model):
         shift = (one * r / variances).sum(axis=1) / precision
         fit = (r**2 / variances + np.log(variances)).sum(axis=1) - shift**2 * precision
         log_prior = (np.log(0.05) / 3 * field - noise) / y.std() + np.log(field * noise * decay)
-        log_prior -= decay_prior.parameters["rate"] * decay
+        log_prior -= model.priors["decay"].parameters["rate"] * decay
         phi = np.full(len(field), 1 / (np.sqrt(3) * decay))
         columns = y.mean() + shift, field**2, phi, noise**2, 1 / precision
         parts.append(np.c_[log_prior - (fit + np.log(precision)) / 2, *columns])

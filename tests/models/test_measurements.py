@@ -131,7 +131,12 @@ def test_the_posterior_is_the_same_in_any_unit(family, name, factor):
         data = dm.Observations(rows.assign(v=censored(a * rows["v"] + b)), value="v", **place)
         graph = dm.compose(data, *terms, family=family).graph
         rng = np.random.default_rng(1)
-        point = [rng.normal(0, 0.3, each.type.shape) for each in graph.value_vars]
+        shapes = interpreted([], [each.shape for each in graph.free_RVs])()
+        zero_sum = (each.type.shape for each in graph.value_vars)  # has one value fewer
+        shapes = [
+            own if None not in own else full for own, full in zip(zero_sum, shapes, strict=True)
+        ]
+        point = [rng.normal(0, 0.3, shape) for shape in shapes]
         density = interpreted(graph.value_vars, graph.logp())(*point)
         values.append(density + (~data.outcome.censored).sum() * np.log(a))
     assert np.isfinite(values[0]) and values[1] == pytest.approx(values[0], abs=1e-5)
@@ -141,7 +146,7 @@ def test_the_posterior_is_the_same_in_any_unit(family, name, factor):
     ("family", "factor"),
     [
         pytest.param("gaussian", 1e6, marks=needs_the_standard_scale),
-        pytest.param("gaussian", 1e-4, marks=needs_the_standard_scale),
+        ("gaussian", 1e-4),
         pytest.param("weibull", 1e6, marks=needs_the_standard_scale),
         ("lognormal", 1e6),
         ("gamma", 1e-4),

@@ -149,7 +149,7 @@ def _pair_observations(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
 
 
 def _cautions(fits: Mapping[str, Fit], table: pd.DataFrame, observations: int) -> list[str]:
-    messages = [
+    messages: list[str] = [
         Message(
             "The fit {!r} {}. Read `fit.checks` before trusting these criteria.",
             name,

@@ -62,6 +62,7 @@ class Details(TypedDict, total=False):
 
     eigenvalues: Callable[[], np.ndarray]  # for BYM2's mixing
     variables: int  # the side of a matrix of correlations
+    suffix: str  # of the free variable's name
     checked: bool
 
 

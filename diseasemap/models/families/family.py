@@ -181,7 +181,8 @@ def _require_kind(family: Family, rows: Outcome) -> None:
         raise DataError(
             Message(
                 "The {} family is for measurements, and these data are counts. To treat them "
-                "as measurements, give their column to `dm.Observations` as `value=`.",
+                "as measurements, give their column to `dm.Observations` as `value=`. For counts, "
+                "use 'poisson', 'negative_binomial', 'binomial' or 'beta_binomial'.",
                 name,
             )
         )
