@@ -69,7 +69,6 @@ def galicias_closed_form(model):
 def test_galicia_equals_the_closed_form_and_agrees_with_riskmap(copies, method):
     fit, draws = fitted(measurements.galicia, method=method)
     means, sds = galicias_closed_form(fit.model)
-    print(draws.describe(), means, sds)
     # An ESS of 400 gives a mean to 0.05 sd.
     assert (abs(draws.mean() - means) < 0.15 * sds).all()
     np.testing.assert_allclose(draws.std(), sds, rtol=0.2)
@@ -83,16 +82,15 @@ def test_galicia_equals_the_closed_form_and_agrees_with_riskmap(copies, method):
 @pytest.mark.slow
 def test_leukaemia_converges_and_agrees_with_an_independent_fit(copies):
     draws, reference = fitted(measurements.leukaemia)[1], measurements.weibull_reference()
-    print(reference.assign(ours=draws.mean(), our_sd=draws.std()))
+    draws = draws[reference.index]
     assert ((draws.mean() - reference["published"]).abs() < 0.2 * reference["sd"]).all()
-    np.testing.assert_allclose(draws.std()[reference.index], reference["sd"], rtol=0.15)
+    np.testing.assert_allclose(draws.std(), reference["sd"], rtol=0.15)
 
 
 @pytest.mark.slow
 def test_parana_converges_and_has_inlas_effect_of_the_sea(copies):
     fit, draws = fitted(measurements.parana)
     inla, sea = measurements.sea_groups(), fit.idata["posterior"]["sea"].mean(["chain", "draw"])
-    print(draws.describe().T, ((sea - inla["mean"].to_numpy()) / inla["sd"].to_numpy()).values)
     assert abs(draws["intercept"].mean() - 1.5659) < 0.56
-    assert (abs(sea.to_numpy() - inla["mean"]) < inla["sd"]).all()
+    assert (abs(sea.to_numpy() - inla["mean"]) < 0.5 * inla["sd"]).all()
     assert 0.032 < draws["sd of walk"].median() < 0.187
