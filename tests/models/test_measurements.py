@@ -282,6 +282,15 @@ def test_a_detection_limit_is_not_taken_for_dependence_in_time():
     assert fit.checks["independence"].passed
 
 
+def test_a_total_of_rows_in_areas_follows_the_time_that_is_held():
+    data = dm.Observations(table().eval("v = v + year - 2001"), value="v", **IN_AREAS)
+    fit = dm.fit(dm.compose(data, t.Linear("w"), t.IID(), t.RandomWalk()), **QUICK)
+    change = dm.change(fit, before={"year": 2001}, after={"year": 2005}, regions="all", seed=1)
+    trend = dm.effect(fit, "trend")["mean"]
+    assert change["mean"].item() == pytest.approx(trend[2005] - trend[2001])
+    assert change["lower"].item() < 4 < change["upper"].item()
+
+
 class Logistic(dm.families.Family):
     link = "identity"
 

@@ -230,4 +230,4 @@ def _measurements(family: Family, data: Data) -> Outcome:
 
 
 def _is_ours(definition: object) -> bool:
-    return definition.__module__.startswith("diseasemap.")
+    return str(definition.__module__).startswith("diseasemap.")

@@ -94,6 +94,9 @@ def groups_for(
     data, at = model.data, checked(model, at)
     if where is None and ahead is None:
         rows = holding(model, data.rows, at)
+        if not data.coords:  # a term would read each row's own time, and not the one that is held
+            held = {index for column, index in data.index_columns.items() if column in at}
+            rows = replace(rows, indices={k: v for k, v in rows.indices.items() if k not in held})
     else:
         rows = rows_for(model, where, at, ahead)
     groups = of_rows(data, rows, regions, population if isinstance(population, str) else None)
