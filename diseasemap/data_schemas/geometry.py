@@ -3,6 +3,9 @@
 A geometry names, locates and outlines its places, so that nothing else asks which they are.
 """
 
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -15,6 +18,7 @@ from .errors import DataError, counted, listing, warn
 from .grid import Grid
 from .io.tables import as_table
 from .locations import Locations, crs_name
+from .messages import Message
 from .neighbours import Neighbours
 from .rows import Coordinate, Held, Labels, Rows, plain, row_labels
 from .sources import TableSource
@@ -26,14 +30,31 @@ from .validation.rows import Problems
 if TYPE_CHECKING:
     from geopandas import GeoSeries
 
+_COMPASS = np.array(
+    [
+        ["south-west", "south", "south-east"],
+        ["west", "centre", "east"],
+        ["north-west", "north", "north-east"],
+    ]
+)
 _LINKS = {"queen": "shared a border or a corner", "rook": "shared a border"}
 
 
 class Geometry:
-    """Places, numbered from 0. ``noun`` is what one is called, and the name of their index."""
+    """Places, numbered from 0.
+
+    Attributes
+    ----------
+    noun
+        What one is called, and the name of their index.
+    is_public
+        Whether the places have names, and are on the map whoever lives there. Any other place
+        may be a person or a home, and so may have to be withheld.
+    """
 
     noun: ClassVar[str]
     preposition: ClassVar[str] = "in"
+    is_public: ClassVar[bool] = False
     graph: Neighbours | None = None
     sites: Locations | None = None
     column: str | None = None  # that names each row's place
@@ -49,6 +70,29 @@ class Geometry:
     def name(self, places: np.ndarray) -> str:
         """Some places, as a message names them. Rows and sites may be people, so are counted."""
         return counted(len(places), self.noun)
+
+    def some(self, count: int) -> str:
+        """This many of the places, as a finding speaks of them."""
+        return f"the {counted(count, self.noun)}"
+
+    def names(self, rows: Rows) -> pd.Series:
+        """By label, what a reader calls each place. The data's own rows may tell."""
+        return pd.Series(self.labels.astype(str), self.labels)
+
+    def parts(self) -> np.ndarray | None:
+        """For each place, the name of a part of the map that a finding may point to."""
+        return None
+
+    def tabulate(
+        self, places: np.ndarray, others: Mapping[str, pd.Index], anonymous: bool
+    ) -> pd.DataFrame:
+        """The index and first columns of a table of these places, at these other labels."""
+        labels = pd.Index(places) if anonymous else self.labels[places].to_flat_index()
+        return pd.DataFrame(dict(others)).set_axis(labels.rename(self.noun))
+
+    def coordinates(self, places: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns ``x`` and ``y``, if the places are points."""
+        return {}
 
     def in_order(self, places: np.ndarray) -> np.ndarray:
         """These places, in an order that the order of the user's files does not change."""
@@ -68,7 +112,9 @@ class Geometry:
 
     def locations(self) -> Locations:
         """A point in each place."""
-        raise DataError("block_km needs to know where the rows are, and these data have no map.")
+        raise DataError(
+            Message("`block_km=` needs to know where the rows are, and these data have no map.")
+        )
 
     def listed(self, table: pd.DataFrame, at: Held) -> Rows:
         """New rows, whose places a table gives."""
@@ -106,7 +152,7 @@ class Areas(Geometry):
     graph: Neighbours = field()
     column: str = field()
 
-    noun = "area"
+    noun, is_public = "area", True
 
     @property
     def labels(self) -> pd.Index:
@@ -114,6 +160,34 @@ class Areas(Geometry):
 
     def name(self, places: np.ndarray) -> str:
         return listing(self.labels[places])
+
+    def some(self, count: int) -> str:
+        if count < len(self):
+            return f"{count:,} of the {len(self):,} areas"
+        return f"all {count:,} areas"
+
+    def names(self, rows: Rows) -> pd.Series:
+        """Ids that are numbers give way to a column of names, unless the rows may be people."""
+        names = super().names(rows)
+        if not (rows.exhaustive and names.str.isdigit().all()):
+            return names
+        for column in rows.columns:
+            if re.search(r"(^|[\W_])name$", str(column), re.IGNORECASE):
+                with suppress(DataError):  # some area has no value
+                    found = rows.table([column])[column].groupby(rows.indices["area"]).first()
+                    if found.nunique() == len(names):
+                        return found.astype(str).set_axis(names.index)
+        return names
+
+    def parts(self) -> np.ndarray:
+        return self.labels.to_numpy()
+
+    def tabulate(
+        self, places: np.ndarray, others: Mapping[str, pd.Index], anonymous: bool
+    ) -> pd.DataFrame:
+        levels = [self.labels[places], *others.values()]
+        index = pd.MultiIndex.from_arrays(levels, names=["area", *others])
+        return pd.DataFrame(index=index if others else index.get_level_values(0))
 
     def in_order(self, places: np.ndarray) -> np.ndarray:
         return places[np.argsort(self.labels[places].astype(str))]
@@ -128,7 +202,7 @@ class Areas(Geometry):
     def locations(self) -> Locations:
         if (polygons := self.shapes()) is None or polygons.crs is None:
             raise DataError(
-                "block_km needs to know where areas are: give polygons that have a CRS."
+                Message("`block_km=` needs to know where areas are: give polygons that have a CRS.")
             )
         inside = shapely.point_on_surface(polygons.to_numpy())
         return Locations(shapely.get_coordinates(inside), polygons.crs)
@@ -142,7 +216,9 @@ class Areas(Geometry):
         return replace(Rows.of(table, at, len(table)), labels=labels, indices={"area": area})
 
     def pixels(self, grid: Grid, at: Held) -> Rows:
-        raise DataError("An area model predicts its own areas, not a grid: call dm.predict(fit).")
+        raise DataError(
+            Message("An area model predicts its own areas, not a grid: call `dm.predict(fit)`.")
+        )
 
     def outlined(self, labels: Labels) -> Labels:
         """The outlines are text, so that the Dataset can be saved as NetCDF."""
@@ -174,6 +250,28 @@ class Sites(Geometry):
     @property
     def labels(self) -> pd.Index:
         return pd.RangeIndex(len(self.sites))
+
+    def some(self, count: int) -> str:
+        return f"the {counted(count, 'surveyed site')}"
+
+    def parts(self) -> np.ndarray:
+        """Sites have no names, so each is given its ninth of the rectangle that holds them all."""
+        xy = np.array(self.sites.xy)
+        if self.sites.crs.is_geographic:  # which may cross the 180th meridian
+            xy[:, 0] = (xy[:, 0] - xy[0, 0] + 180) % 360
+        width = np.ptp(xy, axis=0)
+        # Along a road or a river, the thin side has no parts.
+        thirds = np.where(width > width.max() / 6, 3 * (xy - xy.min(axis=0)) / (width + 1e-9), 1)
+        column, row = np.minimum(thirds.astype(int), 2).T
+        return _COMPASS[row, column]
+
+    def tabulate(
+        self, places: np.ndarray, others: Mapping[str, pd.Index], anonymous: bool
+    ) -> pd.DataFrame:
+        return pd.DataFrame({**self.coordinates(places), **others}).rename_axis(self.noun)
+
+    def coordinates(self, places: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip("xy", self.sites.xy[places].T, strict=True))
 
     def keys(self, places: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip((self.x, self.y), self.sites.xy[places].T, strict=True))
@@ -245,3 +343,10 @@ class Sites(Geometry):
                 "them. Check the CRS, and that x and y are not swapped."
             )
         return rows
+
+
+def geometry_of(graph: Neighbours | None, sites: Locations | None) -> Geometry | None:
+    """Of the levels of an effect, which need not be the places of the data."""
+    if graph is not None:
+        return Areas(graph, "area")
+    return None if sites is None else Sites(sites, "x", "y")

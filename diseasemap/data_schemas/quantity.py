@@ -39,6 +39,11 @@ class Quantity:
         parts = "change in" if self.change else "", self.qualifier, self.noun
         return " ".join(filter(None, parts))
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether it comes from cases, which add up; a measurement does not."""
+        return self.measure != MEASUREMENT
+
     def as_prevalence(self) -> Self:
         return replace(self, measure=PREVALENCE, noun=PREVALENCE)
 
@@ -50,12 +55,26 @@ class Quantity:
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Hashable, object]) -> Self:
-        """A result that only names its quantity measures that."""
-        name = attrs.get("quantity", "value")
+        """Of a result, which may have been saved by an earlier release."""
+        if "measure" not in attrs:
+            attrs = {**attrs, **_fields_of_name(str(attrs.get("quantity", "value")))}
         return cls(
-            str(attrs.get("measure", name)),
-            str(attrs.get("noun", name)),
+            str(attrs["measure"]),
+            str(attrs["noun"]),
             Words.from_attrs(attrs),
             str(attrs.get("qualifier", "")),
             bool(attrs.get("change", False)),
         )
+
+
+def _fields_of_name(name: str) -> dict[Hashable, object]:
+    """The files of earlier releases hold only a name. An unknown one is shown as it is."""
+    noun = name.removeprefix("change in ").removeprefix("apparent ")
+    is_rate = noun == "cases per person" or " per unit of " in noun
+    measure = {PREVALENCE: PREVALENCE, RELATIVE_RISK: RELATIVE_RISK}.get(noun, COUNT)
+    return {
+        "measure": RATE if is_rate else measure,
+        "noun": noun,
+        "qualifier": "apparent" if name.endswith(f"apparent {noun}") else "",
+        "change": name.startswith("change in "),
+    }

@@ -1,7 +1,7 @@
 """Large quantities that are worked out from the stored draws only when they are asked for."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,10 @@ _BLOCK = 1_000_000  # numbers at once: so few that the allocator reuses their me
 type Rule = Callable[[xr.Dataset], np.ndarray]  # from some draws to a (chain, draw, ...) array
 
 
-def deferred(rule: Rule, posterior: xr.Dataset, shape: tuple[int, ...]) -> Any:
+def deferred(rule: Rule, posterior: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:
     """Data for a DataArray. A selection works out only itself; the whole, once read, is kept."""
-    return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Derived(rule, posterior, shape)))
+    lazy = indexing.LazilyIndexedArray(_Derived(rule, posterior, shape))
+    return cast(np.ndarray, indexing.MemoryCachedArray(lazy))  # which xarray takes for one
 
 
 def source_of(variable: xr.Variable) -> xr.Dataset | None:
@@ -41,7 +42,7 @@ class _Derived(BackendArray):
         self._rule, self._posterior, self.dtype = rule, posterior, np.dtype(float)
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"], *shape
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._select)
 

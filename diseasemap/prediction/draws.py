@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require, whole_number
 from ..fitting import Fit
 from ..fitting.deferred import LARGE, deferred
@@ -47,7 +48,7 @@ def _at_positions(draws: xr.Variable, picks: xr.Dataset) -> np.ndarray:
 
 
 def posterior_of(fit: Fit) -> xr.Dataset:
-    require("fit", fit, Fit, "Pass the result of dm.fit(model).")
+    require("fit", fit, Fit, Message("Pass the result of `dm.fit(model)`."))
     return fit.idata.posterior.to_dataset()
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..data_schemas import DataError, Rows
+from ..data_schemas.messages import Message
 from ..data_schemas.quantity import Quantity
 from ..fitting import Fit
 from ..fitting.deferred import blocks
@@ -97,8 +98,13 @@ class RowDraws:
     def require_room(self) -> None:
         if (size := self.count * len(self)) > _MOST_HELD:
             raise DataError(
-                f"{self.count:,} joint draws at {len(self):,} places would take "
-                f"{4 * size / 1e9:.0f} GB. Ask for fewer draws=, or use dm.aggregate for totals."
+                Message(
+                    "{:,} joint draws at {:,} places would take {:.0f} GB. Ask for fewer `draws=`, "
+                    "or use `dm.aggregate` for totals.",
+                    self.count,
+                    len(self),
+                    4 * size / 1000000000.0,
+                )
             )
 
     def _watched(self, title: str, progress: bool) -> Iterator[Block]:

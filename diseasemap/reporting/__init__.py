@@ -2,9 +2,9 @@
 
 from . import plot
 from .effects import effect
-from .export import write_table
-from .fit_tables import tables
-from .html_report import report
 from .papers import paper
+from .report.document import report
+from .tables.export import write_table
+from .tables.fit import tables
 
 __all__ = ["effect", "paper", "plot", "report", "tables", "write_table"]

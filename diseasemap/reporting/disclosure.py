@@ -20,10 +20,11 @@ from scipy.spatial import KDTree
 from ..data_schemas import Data, DataError, Locations
 from ..data_schemas.errors import counted
 from ..data_schemas.frozen import description
+from ..data_schemas.headcount import Headcount
 from ..data_schemas.identifiers import dropped_rows, without_cells
-from ..data_schemas.words import Words
+from ..data_schemas.messages import Message
 from ..models.building.axes import Axis
-from ._periods import periods_of
+from .periods import period_of, periods_of
 
 FEWEST = 5
 _SAME_PLACE_KM = 0.02  # a place this near to a home stands for it
@@ -42,7 +43,7 @@ class AllWithheldError(DataError):
 def handing_on(*, disclose: bool) -> Iterator[None]:
     """Within this, the rules apply unless ``disclose``. An inner call cannot lift them."""
     if not isinstance(disclose, bool | np.bool_):
-        raise DataError(f"disclose= is True or False, not {disclose!r}.")
+        raise DataError(Message("`disclose=` is True or False, not {!r}.", disclose))
     token = _WITHHOLDING.set(_WITHHOLDING.get() or not disclose)
     try:
         yield
@@ -70,6 +71,14 @@ def shown_dropped(data: Data) -> pd.DataFrame:
     return dropped_rows(data) if is_withholding() else data.dropped.reset_index(drop=True)
 
 
+def shown_forecast(forecast: xr.Dataset) -> xr.Dataset:
+    """An endemic channel is made of earlier counts, so a low one is withheld as they are."""
+    if "channel" not in forecast.attrs:
+        return forecast
+    limits = forecast["case_threshold"]
+    return forecast.assign(case_threshold=limits.where(~is_small(limits)))
+
+
 def with_complements(
     hidden: np.ndarray, cases: np.ndarray, negatives: np.ndarray
 ) -> tuple[np.ndarray, bool]:
@@ -95,39 +104,36 @@ def _total_tells(cases: np.ndarray, negatives: np.ndarray) -> bool:
     )
 
 
+def cell_of_each_row(data: Data) -> np.ndarray:
+    """Numbered from 0, in the order of the indices."""
+    indices = pd.DataFrame(dict(data.rows.indices))
+    return indices.groupby(list(indices)).ngroup().to_numpy()
+
+
 class Withheld:
     """What the rules hide of some data: nothing, outside `handing_on`.
 
     Attributes
     ----------
     rows, counts
-        For each row of the data's frame: whether it belongs to under five people, and whether
-        its count is hidden. The rows of one site at one time are judged together.
-    sites
-        Whether each site's position is hidden.
+        For each of the data's rows: whether it belongs to under five people, and whether its
+        count is hidden. Rows that have all their indices in common are judged together.
+    places
+        Whether each of the geometry's places is left out.
+    blanks_estimates
+        Whether the rows are a sample from public places. Such a place stays on the map with
+        under five people, but not its estimate, which may be close to one person's result.
     """
 
     def __init__(self, data: Data) -> None:
-        self.data = data
-        rows, length = data.recorded, len(data.rows)
-        self._cases, self._size = (
-            np.bincount(rows.index, each, length) for each in (rows.lower, rows.exposure)
-        )
-        self._size_is_people = data.outcome.exposure_name in ("examined", "population") or (
-            data.outcome.exposure_name == "exposure"
-            and data.outcome.quantity.words.denominator == Words.denominator
-        )
-        if sample := data.in_place_of_counts():
-            self._cases, self._size = (np.nan_to_num(sample[k] * 1.0) for k in ("cases", "n"))
-            self._size_is_people = True
-        exact = np.bincount(rows.index, rows.censored, length) == 0
-
-        cells = np.arange(length) if data.geometry.sites is None else data.visit
-        _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+        self.data, self.headcount = data, Headcount(data)
+        self._cases, self._size = self.headcount.cases, self.headcount.size
+        seen, geometry = data.recorded, data.geometry
+        exact = (seen.spread(seen.censored, 0.0) == 0) | (not seen.quantity.is_counted)
+        self._cell = cell = cell_of_each_row(data)
+        first = np.unique(cell, return_index=True)[1]
         cases, size = np.bincount(cell, self._cases * exact), np.bincount(cell, self._size * exact)
-        few = is_few(self.people(cell))
-        if data.geometry.graph is not None:  # an area is on the map whoever lives there
-            few &= rows.observed
+        few = self._are_few(cell)
         hidden = few | self.is_telling(cases, size)
 
         self._block, self._open_blocks = self._blocks(), list[int]()
@@ -138,35 +144,27 @@ class Withheld:
             if not safe:
                 self._open_blocks.append(block)
 
-        self.rows, self.counts, self.sites = few[cell], hidden[cell], np.zeros(0, bool)
-        if data.geometry.sites is not None:
-            self.sites = np.bincount(data.place, ~self.rows, len(data.geometry.sites)) == 0
+        self.rows, self.counts = few[cell], hidden[cell]
+        self.places = np.bincount(data.place, ~self.rows, len(geometry)) == 0
+        self.places &= not geometry.is_public
+        self.blanks_estimates = geometry.is_public and not data.rows.exhaustive
+
+    def _are_few(self, group: np.ndarray) -> np.ndarray:
+        """A public place with no data has nothing to hide; a home still has its position."""
+        few = is_few(self.headcount.people(group))
+        if self.data.geometry.is_public:
+            return few & (np.bincount(group, self.data.recorded.observed) > 0)
+        return few
 
     def _blocks(self) -> np.ndarray:
         """For each row, its period and disease: the finest totals that a report gives."""
-        data, period = self.data, np.zeros(len(self.data.rows), int)
-        if data.time_axis is not None and len(data.outcome.index):
-            of_time = np.zeros(data.time_axis.length, int)
-            for number, times in enumerate(periods_of(data).values(), 1):
-                of_time[times] = number
-            period = of_time[data.time_of(data.rows)]
-        disease = data.rows.indices.get("disease")
-        return period if disease is None else period * len(data.outcome_names) + disease
-
-    def people(self, group: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """In each group of these rows, which are numbered from 0."""
-        cases, size = (np.bincount(group, each[rows]) for each in (self._cases, self._size))
-        if self._size_is_people:
-            return size
-        if self.data.geometry.graph is not None:  # with expected cases
-            return np.full(len(size), np.inf)
-        if self.data.geometry.sites is not None:  # either its cases or its exposure may be people
-            return np.maximum(cases, size)
-        return np.bincount(group)  # a row of visits and days at risk may be one patient
+        data, zeros = self.data, np.zeros(len(self.data.rows), int)
+        period = period_of(data.rows.indices.get("time", zeros), periods_of(data)) + 1
+        return period * max(len(data.outcome_names), 1) + data.rows.indices.get("disease", zeros)
 
     def negatives(self, cases: np.ndarray, size: np.ndarray) -> np.ndarray:
-        known = self._size_is_people & (cases <= size)  # events can outnumber people
-        return np.where(known, size - cases, np.inf)
+        known = self.headcount.size_is_people and self.data.recorded.quantity.is_counted
+        return np.where(known & (cases <= size), size - cases, np.inf)  # events can outnumber them
 
     def is_telling(self, cases: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Whether each count is from 1 to 4, or leaves so few people negative."""
@@ -178,15 +176,14 @@ class Withheld:
         return np.where(is_small(cases), middle, np.where(few_negative, size - middle, cases))
 
     def one_by_one(self) -> tuple[np.ndarray, np.ndarray]:
-        """``rows`` and ``counts``, for a table that does not pool the rows of a site."""
-        if self.data.geometry.sites is None:
-            return self.rows, self.counts
-        few, visit = is_few(self.people(np.arange(len(self.rows)))), self.data.visit
+        """``rows`` and ``counts``, for a table that does not pool the rows of a cell."""
+        few, cell = self._are_few(np.arange(len(self.rows))), self._cell
         telling = (few & self.data.recorded.observed) | self.is_telling(self._cases, self._size)
-        return few, self.counts | np.isin(visit, visit[telling])  # the site's total is known
+        telling &= np.bincount(cell)[cell] > 1  # a row that is alone has been judged already
+        return few, self.counts | np.isin(cell, cell[telling])  # the cell's total is known
 
     def allows_total(self, rows: ArrayLike) -> bool:
-        """Whether the sum of the counts at these positions in the frame may be given."""
+        """Whether the sum of the counts in these rows may be given."""
         rows = np.asarray(rows, int)
         cases, size = (each[rows].sum(keepdims=True) for each in (self._cases, self._size))
         if self.is_telling(cases, size).item():
@@ -196,19 +193,30 @@ class Withheld:
         whole = np.isin(self._block[self.counts], blocks).sum() == len(blocks)
         return bool(whole and not np.isin(blocks, self._open_blocks).any())
 
-    def allows_drawing_total(self, rows: ArrayLike) -> bool:
-        """A dot is too coarse to be subtracted from other totals, so only its own cells matter."""
-        cases, size = self._cases[rows := np.asarray(rows, int)], self._size[rows]
-        hidden = self.counts[rows]
-        return not _total_tells(cases[hidden], self.negatives(cases, size)[hidden])
+    def hides_drawn_totals(self, group: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """For groups of these rows, numbered from 0: whether a colour or a dot would tell.
+
+        Those are too coarse to be subtracted from other totals, so only their own cells matter.
+        """
+        sizes = {"cases": self._cases[rows], "size": self._size[rows]}
+        hidden = pd.DataFrame(sizes | {"group": group, "cell": self._cell[rows]})[self.counts[rows]]
+        cells = hidden.groupby(["group", "cell"]).sum()
+        cases, size = cells["cases"].to_numpy(), cells["size"].to_numpy()
+        negatives, tells = self.negatives(cases, size), np.zeros(group.max() + 1, bool)
+        for number, own in cells.groupby("group").indices.items():
+            tells[number] = _total_tells(cases[own], negatives[own])
+        return tells
 
     def levels(self, axis: Axis) -> pd.Index:
         """The labels of an effect's sites or groups that are left out."""
         if axis.sites is not None:
             return axis.labels[self.covers(axis.sites)]
-        if axis.ordered or not axis.variables or not is_withholding():
+        if axis.graph is not None and self.blanks_estimates:
+            return axis.labels[np.flatnonzero(is_small(self.headcount.people(self.data.place)))]
+        of_the_data = axis.variables and self.data.support is self.data  # and not of its pixels
+        if axis.ordered or not of_the_data or not is_withholding():
             return axis.labels[:0]
-        people = self.people(axis.place(self.data.rows).index)
+        people = self.headcount.people(axis.place(self.data.rows).index)
         return axis.labels[np.flatnonzero(is_few(people))]
 
     def without_levels[T: (xr.DataArray, xr.Dataset)](self, values: T, axes: Iterable[Axis]) -> T:
@@ -224,19 +232,35 @@ class Withheld:
                 table = table[~table.index.get_level_values(axis.title).isin(hidden)]
         return table
 
+    def without_groups(self, totals: pd.DataFrame) -> pd.DataFrame:
+        """Totals over the data's own rows, without the groups that have under five people."""
+        data, rows, keys = self.data, self.data.rows, {}
+        if rows.exhaustive or not is_withholding():
+            return totals
+        for name in map(str, totals.index.names):
+            if (along := rows.indices.get(name)) is not None:
+                keys[name] = data.labels_along(name, along)[along]
+            elif rows.has(name):
+                keys[name] = pd.Index(rows.table([name])[name])
+        if not keys:
+            return totals
+        group, labels = pd.MultiIndex.from_frame(pd.DataFrame(keys)).factorize()
+        listed = pd.MultiIndex.from_frame(totals.index.to_frame()[list(keys)])
+        return totals[~listed.isin(labels[is_few(self.headcount.people(group))])]
+
     def without_places(self, prediction: xr.Dataset) -> xr.Dataset:
-        """A prediction at places, without those that are a hidden site."""
-        if self.data.geometry.sites is None or not self.sites.any() or "row" not in prediction.dims:
+        """A prediction at points, without those that are a hidden site."""
+        if "row" not in prediction.dims or "x" not in prediction.coords:
             return prediction
         xy = np.column_stack([prediction["x"], prediction["y"]])
-        return prediction.isel(row=~self.covers(Locations(xy, self.data.geometry.sites.crs)))
+        return prediction.isel(row=~self.covers(Locations(xy, prediction.attrs["crs"])))
 
     def covers(self, places: Locations) -> np.ndarray:
         """Whether each place, such as a knot, is a hidden site."""
-        if (sites := self.data.geometry.sites) is None or not self.sites.any():
+        if (sites := self.data.geometry.sites) is None or not self.places.any():
             return np.zeros(len(places), bool)
         km, site = KDTree(sites.cartesian_km).query(places.to_crs(sites.crs).cartesian_km)
-        return self.sites[site] & (km < _SAME_PLACE_KM)
+        return self.places[site] & (km < _SAME_PLACE_KM)
 
     def facts(self) -> list[tuple[str, str]]:
         """The data's description, without a total or an extent that would tell too much."""
@@ -244,31 +268,37 @@ class Withheld:
         every = pd.Series(np.arange(len(self.rows)))
         parts = [every] if disease is None else [rows for _, rows in every.groupby(disease)]
         totals = all(map(self.allows_total, parts))
+        if is_withholding() and not self.data.recorded.quantity.is_counted:
+            totals = False  # the least and the greatest values are each one person's
         return [
             (name, shown_note(text, self.data))
             for name, text in description(self.data)
-            if (totals or name in _SIZES_ONLY) and not (name == "extent" and self.sites.any())
+            if (totals or name in _SIZES_ONLY) and not (name == "extent" and self.places.any())
         ]
 
     @property
     def note(self) -> str:
         """What is withheld from these data, and why; empty if nothing is."""
-        parts = []
-        if self.rows.any() and self.data.geometry.graph is None:
-            what = "Rows that may be of" if self.data.geometry.sites is None else "Sites with"
-            parts.append(f"{what} under five people are left out of tables and figures")
-            if self.sites.any():
-                parts[0] += f" ({self.sites.sum():,} of {counted(len(self.sites), 'site')})"
-        if self.counts.any():
+        parts, geometry = [], self.data.geometry
+        if self.rows.any() and not self.data.rows.exhaustive:
+            text = f"{geometry.noun.capitalize()}s with under five people are left out of tables"
+            count = f" ({self.places.sum():,} of {counted(len(geometry), geometry.noun)})"
+            parts.append(f"{text} and figures{count if self.places.any() else ''}")
+        if self.counts.any() and self.data.recorded.quantity.is_counted:
             parts.append(
                 "Counts from 1 to 4 are blank, with any figure that would give one away, which "
                 "may be a larger count"
             )
+        elif self.counts.any():
+            parts.append(
+                "Means of under five values are blank, with any figure that would give one away"
+            )
         if not parts:
             return ""
-        return (
-            f"Some values are withheld, so that nobody can be identified. {'. '.join(parts)}. The "
-            "model used all the data. For a copy that is not handed on, use disclose=True."
+        return Message(
+            "Some values are withheld, so that nobody can be identified. {}. The model used all "
+            "the data. For a copy that is not handed on, use `disclose=True`.",
+            ". ".join(parts),
         )
 
 

@@ -1,22 +1,55 @@
-"""Each term's effect, as its term describes it."""
+"""Each term's effect, as its term describes it, and how an effect is stated."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..data_schemas import DataError
-from ..data_schemas.errors import listing, warn
-from ..fitting import Fit, FitWarning
+from ..data_schemas.errors import listing
+from ..data_schemas.geometry import Geometry, geometry_of
+from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.draws import SAMPLE
 from ..models.building.axes import Axis
 from ..prediction.draws import posterior_of
-from ..prediction.trust import doubts
-from ._summaries import summarise
+from ..prediction.trust import warned_doubts
+from .summaries import summarise
+
+
+@dataclass(frozen=True)
+class EffectScale:
+    """How an effect is stated: as a ratio, such as an "odds ratio", or as a "difference"."""
+
+    name: str
+    is_ratio: bool
+
+    @classmethod
+    def of(cls, fit: Fit) -> "EffectScale":
+        effect = fit.model.likelihood.effect
+        return cls(effect.name, effect.is_ratio)
+
+    @property
+    def null(self) -> float:
+        """The value that means no effect."""
+        return 1 if self.is_ratio else 0
+
+    def stated[T: np.ndarray | xr.DataArray | pd.Series](self, effects: T) -> T:
+        """From the link's scale."""
+        # At the year zero, or for a whole unit of something tiny, a ratio can pass any float.
+        with np.errstate(over="ignore"):
+            return cast(T, np.exp(effects)) if self.is_ratio else effects
+
+    def additive(self, means: np.ndarray) -> np.ndarray:
+        """On the scale where effects add up, from which `stated` returns."""
+        return np.log(means) if self.is_ratio else means
+
+    def compare(self, after: np.ndarray, before: np.ndarray) -> np.ndarray:
+        return after / before if self.is_ratio else after - before
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +71,23 @@ class FittedEffect:
     @property
     def place(self) -> Axis | None:
         """The axis of areas or sites."""
-        located = (axis for axis in self.axes if axis.graph is not None or axis.sites is not None)
+        located = (axis for axis in self.axes if geometry_of(axis.graph, axis.sites) is not None)
         return next(located, None)
+
+    @property
+    def geometry(self) -> Geometry | None:
+        """The places of that axis."""
+        return None if self.place is None else geometry_of(self.place.graph, self.place.sites)
 
     def on_axes[Summary: (xr.DataArray, xr.Dataset)](self, summary: Summary) -> Summary:
         """A summary of the draws along ``axes``, blank at pairs that have no value."""
         if (own := self._paired) is None:
             return summary
-        labels = {axis.dim: (own.dim, axis.labels[at]) for axis, at in own.pairs}
-        levels: Any = {own.dim: list(labels)}
-        return summary.assign_coords(labels).set_index(levels).unstack(own.dim)
+        labels: dict[str, tuple[str, pd.Index]] = {
+            axis.dim: (own.dim, axis.labels[at]) for axis, at in own.pairs
+        }
+        indexed = summary.assign_coords(labels).set_index({own.dim: tuple(labels)})
+        return indexed.unstack(own.dim)
 
     def table(self, draws: xr.DataArray, level: float) -> pd.DataFrame:
         """Summaries of these draws, or of a function of them, indexed as the user knows them."""
@@ -90,7 +130,7 @@ def find_effect(fit: Fit, name: str) -> FittedEffect:
 
 
 def effect(fit: Fit, name: str, *, level: float = 0.95) -> pd.DataFrame:
-    """One term's effect on the link's scale: a log odds ratio or a log risk ratio.
+    """One term's effect on the link's scale: the log of a ratio, or a difference.
 
     Parameters
     ----------
@@ -111,9 +151,9 @@ def effect(fit: Fit, name: str, *, level: float = 0.95) -> pd.DataFrame:
     """
     found = find_effect(fit, name)
     table = found.table(found.draws, level)
-    if found.place is not None and found.place.sites is not None:
-        table[["x", "y"]] = found.place.sites.xy[table.index.get_level_values("site")]
-    for doubt in doubts(fit):
-        warn(doubt, FitWarning)
+    if (place := found.place) is not None and (geometry := found.geometry) is not None:
+        positions = place.labels.get_indexer(table.index.get_level_values(place.title))
+        table = table.assign(**geometry.coordinates(positions))
+    warned_doubts(fit)
     table.attrs.update(level=level, **provenance(fit))
     return table

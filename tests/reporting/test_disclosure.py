@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 from shapely import box
 
 import diseasemap as dm
-from diseasemap.reporting._headline import headline
-from diseasemap.reporting.findings import subjects_of
-from diseasemap.reporting.plot._figures import Entry
+from diseasemap.reporting.plot.catalogue import Entry
+from diseasemap.reporting.report.headline import headline
 from tests import small
 from tests.reporting.conftest import quick
 
@@ -159,7 +158,7 @@ def test_withholding_does_not_change_the_trend(tmp_path, monkeypatch):
 def test_a_map_says_what_was_held_at_one_level(point_fit, villages):
     made = dm.predict(point_fit, villages.grid, at={"evi": 0.3}, draws=20, seed=1)
     assert dm.plot.map(made).get_title() == "evi = 0.3"
-    assert "evi = 0.3" in headline(subjects_of(point_fit), made, None, None).caption
+    assert "evi = 0.3" in headline(point_fit, made, None, None).caption
 
 
 def test_the_first_map_is_white_at_the_level_that_the_findings_compare_with():
@@ -169,7 +168,7 @@ def test_the_first_map_is_white_at_the_level_that_the_findings_compare_with():
     columns = {"area": "area", "cases": "cases", "expected": "expected", "time": "year"}
     counts = dm.AreaCounts(rows, areas.graph, **columns)
     fit = quick(dm.compose(counts, t.Linear("year"), t.IID(), family="poisson"))
-    shapes = headline(subjects_of(fit), None, None, None).draw().axes[0].collections[0]
+    shapes = headline(fit, None, None, None).draw().axes[0].collections[0]
     assert shapes.norm.inverse(0.5) == pytest.approx(0.5, abs=0.03)  # 200 cases of 400 expected
 
 

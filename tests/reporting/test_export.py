@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 from shapely import Point
 
 import diseasemap as dm
-from diseasemap.reporting.export import format_cell
+from diseasemap.reporting.formatting import format_cell
 
 NAMES = [
     "=1+1",

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 import diseasemap as dm
 from diseasemap.fitting import Check, Checks
-from diseasemap.reporting._report_tables import of_fit
-from diseasemap.reporting.findings import findings, subjects_of, verdict
-from diseasemap.reporting.findings.places import ranked_areas
+from diseasemap.reporting.report.captions import of_fit
+from diseasemap.reporting.report.findings import findings
+from diseasemap.reporting.report.findings.trust import verdict
 from tests import compositions, small
 from tests.reporting.conftest import quick
 from tests.reporting.test_tables import draws
@@ -22,7 +22,7 @@ NUMBER = r"(?<![\w.-])\d[\d,]*(?:\.\d+)?"
 
 
 def said(fit, **parts):
-    return {each.topic: each.lines for each in findings(subjects_of(fit), **parts)}
+    return {each.topic: each.lines(fit) for each in findings(fit, **parts)}
 
 
 def numbers(text, after=""):
@@ -252,11 +252,10 @@ def test_a_weighted_sample_is_added_up_as_aggregate_does():
 @pytest.mark.parametrize("name", compositions.EVERY)
 def test_every_composition_has_findings(name):
     fit = trusted(compositions.EVERY[name](), 12)
-    subjects = subjects_of(fit)
-    found = findings(subjects)
+    found = findings(fit)
     assert found[0].topic.startswith("How much")
-    assert not re.search(r"\b(nan|inf|None)\b", str([each.lines for each in found]))
-    assert all(len(each.table) for each in of_fit(subjects, dm.tables(fit)))
+    assert not re.search(r"\b(nan|inf|None)\b", str([each.lines(fit) for each in found]))
+    assert all(len(each.table) for each in of_fit(fit, dm.tables(fit)))
 
 
 @pytest.mark.slow
@@ -278,7 +277,7 @@ def test_stated_probabilities_and_intervals_are_calibrated():
         found = said(fit)
         _, lower, upper = numbers(found["How much"][0], "That makes")[:3]
         covered.append(lower <= risk @ people <= upper)
-        top = ranked_areas(subjects_of(fit)[0]).index[0]
+        top = dm.tables(fit)["areas"]["mean"].idxmax()
         assert found["Where"][0].startswith(f"Highest: {top}")
         stated.append(numbers(found["Where"][0], "probability")[0])
         right.append(top == graph.ids[risk.argmax()])

@@ -11,7 +11,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 
 import diseasemap as dm
-from diseasemap.reporting.plot._scales import Scale
+from diseasemap.data_schemas.quantity import RATE, Quantity
+from diseasemap.reporting.plot.scales import ColourScale
 
 
 def colour_at(ax, x, y):
@@ -271,6 +272,6 @@ def test_hatching_shows_on_any_colour(area_fit):
 @pytest.mark.parametrize("highest", [0.005, 0.1])
 def test_a_few_extreme_rates_do_not_leave_the_others_one_colour(highest):
     rates = np.append(np.geomspace(0.0005, 0.002, 99), highest)
-    norm = Scale.of("cases per person", rates).colours(rates).norm
+    norm = ColourScale.of(Quantity(RATE, "cases per person"), rates).colours(rates).norm
     assert norm(highest) == pytest.approx(1)
     assert norm(0.002) - norm(0.0005) > 0.25

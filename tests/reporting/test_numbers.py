@@ -4,9 +4,9 @@ import pytest
 
 import diseasemap as dm
 from diseasemap.data_schemas.words import Words, multiplier
-from diseasemap.reporting._numbers import chance, estimate, readable
-from diseasemap.reporting._steps import round_step
-from diseasemap.reporting._words import per_phrase
+from diseasemap.reporting.coefficients import round_step
+from diseasemap.reporting.formatting import chance, estimate, readable
+from diseasemap.reporting.units import per_phrase
 
 
 @pytest.mark.parametrize(

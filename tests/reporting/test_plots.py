@@ -11,11 +11,19 @@ import diseasemap as dm
 from diseasemap.data_schemas import Locations
 from diseasemap.fitting.diagnostics.failures import UNCONVERGED
 from diseasemap.prediction import Validation
-from diseasemap.reporting._residuals import Replicates, envelope, moran
-from diseasemap.reporting.plot._figures import catalogue
+from diseasemap.reporting.plot.catalogue import catalogue
+from diseasemap.reporting.plot.replicates import Replicates, envelope, moran
 
-COMMON = {"observed", "estimate", "sd", "posterior_predictive", "residuals", "prior_posterior"}
-AREAS = COMMON | {"neighbours", "exceedance", "probability_classes"}
+COMMON = {
+    "observed",
+    "estimate",
+    "sd",
+    "exceedance",
+    "posterior_predictive",
+    "residuals",
+    "prior_posterior",
+}
+AREAS = COMMON | {"neighbours", "probability_classes"}
 TERMS = {"structured", "unstructured", "interaction", "slope", "trend", "forest", "covariates"}
 DRAWN_ELSEWHERE = {"sd", "neighbours", "prior_posterior", "slope", "trend", "forest", "field"}
 

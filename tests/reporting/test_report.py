@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from shapely import Point
 
 import diseasemap as dm
-from diseasemap.reporting._headline import headline
-from diseasemap.reporting.findings import findings, subjects_of
-from diseasemap.reporting.plot._figures import Entry
+from diseasemap.reporting.plot.catalogue import Entry
+from diseasemap.reporting.report.findings import findings
+from diseasemap.reporting.report.headline import headline
 from tests import compositions, small
 from tests.reporting.conftest import quick
 
@@ -101,14 +101,14 @@ def test_regions_and_plan(page_of, point_fit, prediction, totals, plan):
 
 
 def test_the_first_map_numbers_the_highest_areas(varying_fit, point_fit, prediction, totals):
-    (ax,) = headline(subjects_of(varying_fit), None, None, None).draw().axes[:1]
+    (ax,) = headline(varying_fit, None, None, None).draw().axes[:1]
     means = dm.predict(varying_fit)["mean"].sel(time=2012).to_series()
     np.testing.assert_allclose(ax.collections[0].get_array(), means)
     polygons = varying_fit.model.data.graph.polygons
     for text, area in zip(ax.texts, means.nlargest(3).index, strict=True):
         assert polygons[area].contains(Point(text.get_position()))
         assert f"({text.get_text()})\N{NO-BREAK SPACE}{area}" in ax.get_title()
-    ax = headline(subjects_of(point_fit), prediction, totals, None).draw().axes[0]
+    ax = headline(point_fit, prediction, totals, None).draw().axes[0]
     assert len(ax.images) == 1 and totals["prevalence"].idxmax() in ax.get_title()
 
 
@@ -154,8 +154,8 @@ def test_wrong_arguments_write_nothing(area_fit, varying_fit, tmp_path):
         dm.report(area_fit, tmp_path / "r.pdf")
     with pytest.raises(dm.DataError, match=r"dm\.fit"):
         dm.report(area_fit.model, tmp_path / "r.html")
-    by_area = {"totals": dm.aggregate(varying_fit, draws=10)}
-    for wrong in (by_area, {"cases": 3}, {"denominator": " "}, {"per": 0}):
+    no_totals = {"totals": varying_fit.model.data.table}
+    for wrong in (no_totals, {"cases": 3}, {"denominator": " "}, {"per": 0}):
         with pytest.raises(dm.DataError, match=next(iter(wrong))):
             dm.report(area_fit, tmp_path / "r.html", **wrong)
     assert not list(tmp_path.iterdir())
@@ -190,10 +190,10 @@ def test_codes_have_their_names_and_pooled_rates_their_step(page_of):
 
 
 def test_the_first_screen_shows_where_a_map_has_data_and_how_unsure_it_is(point_fit, prediction):
-    ax = headline(subjects_of(point_fit), prediction, None, None).draw().axes[0]
+    ax = headline(point_fit, prediction, None, None).draw().axes[0]
     assert any(
         np.array_equal(each.get_xydata(), point_fit.model.data.sites.xy) for each in ax.lines
     )
     typical = np.nanmedian(prediction["upper"] / prediction["mean"])
-    lines = findings(subjects_of(point_fit), prediction)[-1].lines
+    lines = findings(point_fit, prediction)[-1].lines(point_fit)
     assert any("on the map" in line and f"to {typical:.2f} times" in line for line in lines)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import diseasemap as dm
-from diseasemap.reporting.findings import findings, subjects_of
+from diseasemap.reporting.report.findings import findings
 from tests import compositions as made
 from tests.reporting.test_findings import numbers
 
@@ -41,7 +41,7 @@ def fitted(model):
 
 
 def said(fit):
-    return {each.topic: each.lines for each in findings(subjects_of(fit))}
+    return {each.topic: each.lines(fit) for each in findings(fit)}
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -58,7 +58,8 @@ def test_only_the_effect_that_is_asked_for_is_worked_out(shared_fit, monkeypatch
 
 def test_point_tables(point_fit):
     tables, survey = dm.tables(point_fit), point_fit.model.data
-    assert list(tables) == ["coefficients", "ratios", "parameters", "dic", "sites"]
+    general = ["coefficients", "ratios", "parameters", "dic", "overall_risk", "probability_classes"]
+    assert list(tables) == [*general, "sites"]
     assert_summarises(tables["parameters"].loc["range_km"], 3 / draws(point_fit, "decay"))
     site = tables["sites"].loc[survey.site_index[7]]
     assert_summarises(site, expit(draws(point_fit, "linear_predictor")[:, 7]))

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from ...fitting import Fit
 from ...prediction import predict
 from .. import plot
-from ..fit_tables import tables
+from ..tables.fit import tables
 from .study import Item, Source, Study, figure, row, table
 
 
 def _results(study: Study, fit: Fit) -> Iterator[Item]:
-    found, (first, second) = tables(fit)["parameters"], fit.model.data.diseases
+    found, (first, second) = tables(fit)["parameters"], fit.model.data.outcome_names
     delta = study.true("delta")
     rows = {
         f"Shared fraction: {name}": row(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,16 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from ... import fitting
+from ...data_schemas.quantity import RELATIVE_RISK
 from ...fitting import Fit
 from ...fitting.diagnostics.failures import failure_of
 from ...models.composing import build
 from ...models.terms import Linear
 from ...prediction import predict
+from ...prediction.row_draws import Stored
 from .. import plot
-from .._summaries import summary_table
-from .._words import speaking, words_of
-from ..fit_tables import tables
-from .study import Item, Source, Study, figure, row, table
+from ..effects import EffectScale
+from ..estimates import estimates_of
+from ..summaries import summary_table
+from ..tables.fit import tables
+from ..units import speaking, words_of
+from .study import Item, Row, Source, Study, figure, row, table
 
 # The paper's Table 1, by its covariates: ratio, % of the slopes' variance, contrasting districts.
 _PRINTED = {
@@ -32,7 +35,8 @@ _DIC = {"Poisson-gamma": "9880.432", "Poisson": "9886.555"}
 
 
 def _results(study: Study, fit: Fit) -> Iterator[Item]:
-    model, effects = fit.model, fit.model.effects
+    model, effects, graph = fit.model, fit.model.effects, fit.model.data.geometry.graph
+    assert graph is not None
     threshold = float(predict(fit)["mean"].quantile(0.75))
     risk = predict(fit, thresholds=threshold)
     varying = tables(fit).get("contrasting_areas", pd.DataFrame()).index
@@ -41,9 +45,7 @@ def _results(study: Study, fit: Fit) -> Iterator[Item]:
 
     yield _table_1(study, fit, found)
     yield _in_the_text(study, fit, found)
-    yield figure(
-        "Figure 1", "The districts, and their neighbours.", plot.neighbours, model.data.graph
-    )
+    yield figure("Figure 1", "The districts, and their neighbours.", plot.neighbours, graph)
     if "beta" in model.priors:
         yield figure("Figure 2", "The covariates.", plot.covariates, model)
     with speaking(replace(words_of(fit), per=100)):
@@ -68,12 +70,12 @@ def _risk_figures(study: Study, fit: Fit, risk: xr.Dataset, threshold: float) ->
 
 
 def _table_1(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item:
-    slopes = found["coefficients"].drop("intercept")
+    slopes, stated = found["coefficients"].drop("intercept"), EffectScale.of(fit).stated
     shares, contrasts = 100 * found["variance_shares"], found.get("contrasting_areas")
     printed = {name: _PRINTED[short] for short in _PRINTED for name in _called(short, slopes.index)}
     lacking = {short: _PRINTED[short] for short in _PRINTED if not _called(short, slopes.index)}
 
-    def by_covariate(heading: str, column: int, own: dict[str, tuple]) -> dict[str, Any]:
+    def by_covariate(heading: str, column: int, own: dict[str, tuple]) -> dict[str, Row]:
         rows = {
             f"{heading}: {name}{unit}": row(
                 summary, "mean", truth, printed.get(name, [""] * 3)[column]
@@ -85,15 +87,15 @@ def _table_1(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item:
 
     def ratio(name: str) -> tuple:
         step = _step(fit, name)
-        truth = np.exp(step * study.true("beta", covariate=name))
-        return np.exp(step * slopes.loc[name]), truth, f", per {step:g}"
+        truth = stated(step * study.true("beta", covariate=name))
+        return stated(step * slopes.loc[name]), truth, f", per {step:g}"
 
     varying = [] if contrasts is None else list(contrasts.index)
     true_slopes = {name: study.true("slope", covariate=name) for name in varying}
     spread = {name: np.var(values) for name, values in true_slopes.items()}
     structured, noise = _true_variances(study)
     true_share = 100 * structured / (structured + noise)
-    base = np.exp(_intercept_at_zero(fit)), "mean", np.exp(_true_intercept_at_zero(study))
+    base = stated(_intercept_at_zero(fit)), "mean", stated(_true_intercept_at_zero(study))
 
     rows = {"exp(intercept)": row(*base, "0.019 (0.015 to 0.024)")}
     rows |= by_covariate("exp(beta)", 0, {name: ratio(name) for name in slopes.index})
@@ -131,7 +133,7 @@ def _intercept_at_zero(fit: Fit) -> pd.Series:
     return summary_table({"intercept": draws}, "term", 0.95).loc["intercept"]
 
 
-def _true_intercept_at_zero(study: Study) -> float:
+def _true_intercept_at_zero(study: Study) -> np.ndarray:
     """A simulation's own intercept is at its covariates' means."""
     if study.truth is None or "beta" not in study.truth:
         return study.true("intercept")
@@ -155,18 +157,22 @@ def _in_the_text(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item
         f"DIC, {name}": row(dic, "mean", printed=printed)
         for (name, printed), dic in zip(_DIC.items(), dics[:: 1 if gamma else -1], strict=True)
     }
-    people = np.nan_to_num(model.data.exposure[..., 0])
-    true_risk = np.sum(study.true("risk") * people) / people.sum()
+    truth = np.broadcast_to(np.ravel(study.true("risk")), len(model.data.rows))[:, None]
+    true_risk = replace(
+        estimates_of(fit), draws=Stored(model.data.rows, model.quantity, truth)
+    ).overall
     overall = found["overall_risk"].loc["all"]
-    if model.data.exposure_kind == "population":
-        rows["Overall risk, per 100 people"] = row(100 * overall, "mean", 100 * true_risk, "10.9")
+    if model.quantity.measure != RELATIVE_RISK:
+        rows["Overall risk, per 100 people"] = row(
+            100 * overall, "mean", 100 * true_risk[0], "10.9"
+        )
     draws = {
         "u": posterior["structured"].var("area", ddof=1),
         "v": posterior["unstructured_sd"] ** 2,
     }
     variances = summary_table(draws, "term", 0.95)
-    for name, truth, printed in zip("uv", _true_variances(study), ["0.668", "0.0142"], strict=True):
-        rows[f"Variance of {name}"] = row(variances.loc[name], "mean", truth, printed)
+    for name, true, printed in zip("uv", _true_variances(study), ["0.668", "0.0142"], strict=True):
+        rows[f"Variance of {name}"] = row(variances.loc[name], "mean", true, printed)
     caption = (
         "The values in the text of Section 5. The model was fitted under each likelihood. A DIC "
         "is conditional on the interaction, which under the Poisson absorbs any extra noise: so "
@@ -178,7 +184,7 @@ def _in_the_text(study: Study, fit: Fit, found: dict[str, pd.DataFrame]) -> Item
     return Item("In the text", caption, made, other.converged)
 
 
-def _residual_maps(fit: Fit) -> Any:
+def _residual_maps(fit: Fit) -> np.ndarray:
     _, axes = plt.subplots(1, 2, figsize=(10.5, 4.4), layout="compressed")
     for ax, name in zip(axes, ("structured", "unstructured"), strict=True):
         plot.effect(fit, name, ax=ax)
@@ -199,10 +205,12 @@ def _step(fit: Fit, name: str) -> float:
 
 def _true_variances(study: Study) -> tuple[float, float]:
     u = study.true("structured")
-    return np.var(u, ddof=1) if np.ndim(u) else np.nan, study.true("unstructured_sd") ** 2
+    return float(np.var(u, ddof=1)) if np.ndim(u) else np.nan, float(
+        study.true("unstructured_sd") ** 2
+    )
 
 
-def _count_below(slopes: Any) -> float:
+def _count_below(slopes: np.ndarray) -> float:
     return float(np.sum(slopes < 0)) if np.ndim(slopes) else np.nan
 
 

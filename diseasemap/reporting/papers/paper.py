@@ -1,36 +1,36 @@
 """One paper's tables and figures, from data of its shape."""
 
-import base64
 import inspect
-import io
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import fitting
-from ...data_schemas import DataError
+from ...data_schemas import Data, DataError, Grid
 from ...data_schemas.io.atomic import write_whole
+from ...data_schemas.rows import Held
+from ...data_schemas.sources import MapSource, RasterSource
 from ...data_schemas.validation.options import one_of
 from ...fitting import Fit, FitWarning
 from ...fitting.diagnostics.failures import failure_by, failure_of, provenance
 from ...models import FACTORIES
 from ...prediction.trust import doubts
-from .._words import reworded
 from ..disclosure import Withheld, handing_on
-from ..export import flatten, format_cell, write_table
+from ..formatting import format_cell
+from ..page import as_png, render
+from ..tables.export import write_table
+from ..units import reworded
 from .li import LI
 from .osei import OSEI
 from .points import KHIEU, SCHUR
-from .study import Item, Study
+from .study import Example, Item, Study
 
 PAPERS = {"khieu": KHIEU, "schur": SCHUR, "li": LI, "osei": OSEI}
 
@@ -77,7 +77,8 @@ class Paper:
     def __repr__(self) -> str:
         lines = [self.title, *filter(None, [self._warning]), *self.notes]
         for label, table in self.tables.items():
-            lines += ["", label, table.astype(object).map(_cell).to_string(index_names=False)]
+            texts = table.astype(object).map(format_cell, commas=True)
+            lines += ["", label, texts.to_string(index_names=False)]
         return "\n".join([*lines, "", f"Figures: {', '.join(self.figures)}."])
 
     def _repr_html_(self) -> str:
@@ -85,7 +86,7 @@ class Paper:
 
     def _write(self, path_of: Callable[[str], Path]) -> None:
         """All but the fit. Simulated results say so in their names, as files travel alone."""
-        prefix = "simulated_" * self._simulated
+        prefix = "simulated_" if self._simulated else ""
         names = {i.label: prefix + re.sub(r"\W+", "_", i.label.lower()) for i in self._items}
         write_table({names[k]: table for k, table in self.tables.items()}, path_of("tables.xlsx"))
         for label, table in self.tables.items():
@@ -96,37 +97,24 @@ class Paper:
 
     @cached_property
     def _pictures(self) -> dict[str, bytes]:
-        pictures = {label: io.BytesIO() for label in self.figures}
-        for label, figure in self.figures.items():
-            figure.savefig(pictures[label], format="png", dpi=160, bbox_inches="tight")
-        return {label: picture.getvalue() for label, picture in pictures.items()}
+        return {label: as_png(figure, dpi=160) for label, figure in self.figures.items()}
 
     def _page(self, *, whole: bool) -> str:
-        text = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-        template = jinja2.Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        return template.render(
-            whole=whole,
-            paper=self,
-            warning=self._warning,
-            items=self._items,
-            tables={
-                k: flatten(table).astype(object).map(_cell) for k, table in self.tables.items()
-            },
-            pictures={k: base64.b64encode(png).decode() for k, png in self._pictures.items()},
-        )
+        contents = {"warning": self._warning, "items": self._items, "pictures": self._pictures}
+        return render("paper.html", whole=whole, paper=self, **contents)
 
 
 def paper(
     name: str,
-    data: Any,
+    data: Data | Example,
     covariates: str | None = None,
     *,
     folder: str | Path | None = None,
-    grid: Any = None,
-    at: Mapping[str, Any] | None = None,
-    regions: Any = None,
+    grid: Grid | None = None,
+    at: Held | None = None,
+    regions: MapSource | None = None,
     id: str | None = None,
-    population: Any = None,
+    population: RasterSource | None = None,
     density: bool | None = None,
     expected_signs: Mapping[str, int] | None = None,
     disclose: bool | None = None,
@@ -197,18 +185,22 @@ def paper(
 
 
 def study_of(
-    name: str, data: Any, covariates: str | None, options: dict[str, Any], given: dict[str, Any]
+    name: str,
+    data: Data | Example,
+    covariates: str | None,
+    options: dict[str, Any],
+    given: dict[str, Any],
 ) -> Study:
     """An example supplies whatever is not `given`."""
     source = PAPERS[one_of("The paper", name, PAPERS)]
     given = {key: value for key, value in given.items() if value is not None}
-    if hasattr(data, "truth"):
+    if isinstance(data, Example):
         example, data = data, data.data
-        own = {"title": example.title, "truth": example.truth}
+        own: dict[str, object] = {"title": example.title, "truth": example.truth}
         if example.grid is not None and example.polygons is not None:
             own |= {"regions": example.polygons, "id": example.polygons.columns[0]}
         given = own | {"grid": example.grid, "population": example.population} | given
-        if covariates is None and "covariate" in getattr(example.truth, "coords", ()):
+        if covariates is None and example.truth is not None and "covariate" in example.truth.coords:
             covariates = " + ".join(example.truth["covariate"].to_numpy())
     options = options if covariates is None else {"covariates": covariates, **options}
     factory, options = FACTORIES[source.model], {"paper": True} | options
@@ -228,27 +220,18 @@ def assemble(study: Study, fit: Fit, notes: Sequence[str] = (), *, disclose: boo
         items = tuple(source.results(study, fit))
         withheld = Withheld(model.data).note
     data = f"{study.title}." if study.title else "These results are of the data supplied."
-    remarks = [data + " No result here is about a real place." * simulated, source.remark]
-    remarks.append(model.origin)
+    if simulated:
+        data += " No result here is about a real place."
+    remarks, mark = [data, source.remark, model.origin], "simulated data" if simulated else ""
     if withheld:
         remarks.append(reworded(withheld))
     if fit.method == "laplace":
         remarks.append("The fit is a Laplace approximation.")
     for item in items:
         if isinstance(item.content, Figure):
-            item.content.suptitle(item.label + ", simulated data" * simulated, fontsize=11)
+            item.content.suptitle(f"{item.label}, {mark}" if mark else item.label, fontsize=11)
         elif item.content is not None:  # which marks its file, if a fit behind it failed
             refit = {"converged": item.converged, "method": fit.method}
             item.content.attrs.update(provenance(fit) if failure_of(fit) else refit)
-    title = f"After {source.citation}" + ": simulated data" * simulated
+    title = f"After {source.citation}: {mark}" if mark else f"After {source.citation}"
     return Paper(title, (*remarks, *notes), fit, items, simulated)
-
-
-def _cell(value: Any) -> str:
-    if (
-        isinstance(value, float)
-        and (value.is_integer() or abs(value) >= 1000)
-        and abs(value) < 1e12
-    ):
-        return f"{value:,.0f}"
-    return format_cell(value, 4 if isinstance(value, float) and 0.9 < value < 1 else 3)

@@ -1,20 +1,21 @@
 """Khieu et al. (2014) and Schur et al. (2011): prevalence surveys at points."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...data_schemas import Observations
 from ...fitting import Fit
 from ...models import Knots, compare_subsets
-from ...prediction import aggregate, predict, validate
+from ...prediction import Validation, aggregate, predict, validate
 from ...prediction.trust import gives_totals
 from .. import plot
-from .._words import reworded
 from ..disclosure import Withheld
-from ..fit_tables import tables
-from ..plot._layers import shown_places
+from ..effects import EffectScale
+from ..plot.layers import shown_places
+from ..tables.fit import tables
+from ..units import reworded
 from .study import TRUTH, Item, Source, Study, figure, row, table
 
 _FIELD = {"spatial_variance": "Spatial variance", "decay": "Decay, per km", "range_km": "Range, km"}
@@ -27,6 +28,7 @@ def _khieu(study: Study, fit: Fit) -> Iterator[Item]:
 
 def _schur(study: Study, fit: Fit) -> Iterator[Item]:
     model = fit.model
+    assert isinstance(model.data, Observations)
     field = model.options.get("field")
     seed = field.seed if isinstance(field, Knots) and field.seed is not None else 0
     subsets = compare_subsets(model.data, covariates=model.options.get("covariates"), seed=seed)
@@ -35,7 +37,7 @@ def _schur(study: Study, fit: Fit) -> Iterator[Item]:
     yield Item("Subsets", "Each subset's sill and range, beside all the sites'.", subsets.table)
     pixels = np.nan if study.grid is None else int(study.grid.mask.sum())
     sizes = {
-        "Survey locations": row(len(model.data.sites), "here", printed="more than 1,000"),
+        "Survey locations": row(len(model.data.geometry), "here", printed="more than 1,000"),
         "Smallest subset that keeps the sill and range": row(
             subsets.chosen if subsets.table["adequate"].any() else np.nan, "here", printed="150"
         ),
@@ -59,12 +61,12 @@ def _schur(study: Study, fit: Fit) -> Iterator[Item]:
 
 
 def _estimates(study: Study, fit: Fit) -> Item:
-    found, rows = tables(fit), {}
+    found, rows, stated = tables(fit), {}, EffectScale.of(fit).stated
     for name, ratio in found["ratios"].iterrows():
         if name == "intercept":
-            rows["Odds at the intercept"] = row(ratio, "median", np.exp(study.true("intercept")))
+            rows["Odds at the intercept"] = row(ratio, "median", stated(study.true("intercept")))
         else:
-            truth = np.exp(study.true("beta", covariate=name))
+            truth = stated(study.true("beta", covariate=name))
             rows[f"Odds ratio: {name}"] = row(ratio, "median", truth)
     parameters = found.get("parameters", pd.DataFrame())
     for name in sorted(parameters.index, key=lambda name: [*_FIELD, name].index(name)):
@@ -77,13 +79,14 @@ def _estimates(study: Study, fit: Fit) -> Item:
 
 
 def _maps(study: Study, fit: Fit) -> Iterator[Item]:
-    borders = {"boundaries": study.regions}
     withheld = Withheld(fit.model.data)
-    if not withheld.sites.all():
-        yield figure("Survey", "The surveyed sites.", plot.survey, fit.model.data, **borders)
-    made = predict(fit, study.grid, at=study.at, seed=fit.seed, **_progress(study))
+    if not withheld.places.all():
+        yield figure(
+            "Survey", "The surveyed sites.", plot.survey, fit.model.data, boundaries=study.regions
+        )
+    made = predict(fit, study.grid, at=study.at, seed=fit.seed, progress=study.progress)
     caption = "The posterior mean of the prevalence, and its standard deviation."
-    if study.grid is None and withheld.sites.all():
+    if study.grid is None and withheld.places.all():
         yield Item(
             "Prevalence", "There is no map: the sites are withheld, so it needs a grid.", None
         )
@@ -93,12 +96,13 @@ def _maps(study: Study, fit: Fit) -> Iterator[Item]:
         caption += " There was no grid, so only the sites are mapped, and nothing is kriged."
     else:
         caption += study.recovery("prevalence", made, "pixels")
-    yield figure("Prevalence", caption, plot.uncertainty, made, **borders)
+    yield figure("Prevalence", caption, plot.uncertainty, made, boundaries=study.regions)
 
 
 def _validation(study: Study, fit: Fit) -> Iterator[Item]:
     options = {k: v for k, v in study.fitting.items() if k in ("method", "draws", "progress")}
-    scores: Any = validate(fit.model, holdout=0.2, seed=fit.seed, **options)
+    scores = validate(fit.model, holdout=0.2, seed=fit.seed, **options)
+    assert isinstance(scores, Validation)
     held = scores.predictions
     strictly = (held["lower"] < held["observed"]) & (held["observed"] < held["upper"])
     values = {"Mean error (ME)": scores.me, "Mean absolute error (MAE)": scores.mae}
@@ -116,7 +120,9 @@ def _validation(study: Study, fit: Fit) -> Iterator[Item]:
 
 def _totals(study: Study, fit: Fit) -> Item:
     people = {name: getattr(study, name) for name in ("id", "population", "density", "at")}
-    totals = aggregate(fit, study.grid, study.regions, **people, seed=fit.seed, **_progress(study))
+    totals = aggregate(
+        fit, study.grid, study.regions, **people, seed=fit.seed, progress=study.progress
+    )
     ends = ("", "_lower", "_upper")
     shown = ["population", *(name + end for name in ("prevalence", "infected") for end in ends)]
     made = pd.DataFrame(totals[shown])
@@ -124,10 +130,6 @@ def _totals(study: Study, fit: Fit) -> Item:
         made.insert(4, TRUTH, study.truth["district_prevalence"].to_series())
     caption = "Prevalence, weighted by population, and people infected: means and 95% intervals."
     return Item("Regions", " ".join([caption, *map(reworded, totals.attrs["notes"])]), made)
-
-
-def _progress(study: Study) -> dict[str, Any]:
-    return {"progress": study.fitting.get("progress", True)}
 
 
 KHIEU = Source(

@@ -1,23 +1,46 @@
 """What a paper's results are made from, and the forms that they take."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-import matplotlib.pyplot as plt
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...data_schemas import DataError, Grid
+from ...data_schemas import Data, DataError, Grid
 from ...data_schemas.errors import warn
+from ...data_schemas.messages import Message
 from ...data_schemas.population.residents import read_regions, residents
+from ...data_schemas.rows import Held
+from ...data_schemas.sources import MapSource, RasterSource
 from ...fitting import Fit
 from ...models import Model
 from ...prediction.rows import rows_for
+from ..plot.catalogue import Entry
+from ..plot.style import Panels
 
 TRUTH, PRINTED = "simulated truth", "printed in the paper"
+
+
+@runtime_checkable
+class Example(Protocol):
+    """What a paper reads of one of `datasets`."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def data(self) -> Data: ...
+    @property
+    def truth(self) -> xr.Dataset | None: ...
+    @property
+    def grid(self) -> Grid | None: ...
+    @property
+    def polygons(self) -> gpd.GeoDataFrame | None: ...
+    @property
+    def population(self) -> RasterSource | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +50,10 @@ class Study:
     model: Model
     fitting: Mapping[str, Any] = field(default_factory=dict)
     grid: Grid | None = None
-    at: Mapping[str, Any] | None = None
-    regions: Any = None
+    at: Held | None = None
+    regions: MapSource | None = None
     id: str | None = None
-    population: Any = None
+    population: RasterSource | None = None
     density: bool | None = None
     expected_signs: Mapping[str, int] | None = None
     title: str = ""
@@ -39,29 +62,37 @@ class Study:
     def __post_init__(self) -> None:
         """Find any slip now, and not after the fit."""
         model = self.model
-        if model.data.geometry.sites is None:
-            if any(each is not None for each in (self.grid, self.at, self.population)):
-                raise DataError("A grid and a raster of population are for a survey at points.")
-            if self.model.data.graph.polygons is None:
-                raise DataError(
+        if model.data.geometry.shapes() is None:
+            raise DataError(
+                Message(
                     "The paper's figures are maps. Build the graph from polygons, with "
-                    "dm.Neighbours.from_polygons."
+                    "`dm.Neighbours.from_polygons`."
                 )
-        elif self.grid is not None:
+            )
+        on_a_grid = any(each is not None for each in (self.grid, self.at, self.population))
+        if on_a_grid and model.data.geometry.is_public:
+            raise DataError("A grid and a raster of population are for a survey at points.")
+        if self.grid is not None:
             model.total.locate(rows_for(self.model, self.grid, self.at))
         if self.population is not None:
             if self.grid is None or self.regions is None or self.id is None:
-                raise DataError("Totals from a population need a grid, and regions with their id=.")
+                raise DataError(
+                    Message("Totals from a population need a grid, and regions with their `id=`.")
+                )
             shapes = read_regions(self.regions, self.id).geometry
             residents(self.grid, shapes, self.population, self.density)
         check_signs(self.model, self.expected_signs)
 
-    def true(self, name: str, **labels: Any) -> Any:
+    @property
+    def progress(self) -> bool:
+        return self.fitting.get("progress", True)
+
+    def true(self, name: str, **labels: Hashable) -> np.ndarray:
         """A true value, or NaN if there is none."""
         try:
-            return np.nan if self.truth is None else self.truth[name].sel(labels).to_numpy()[()]
+            return (self.truth or xr.Dataset())[name].sel(labels).to_numpy()
         except KeyError:
-            return np.nan
+            return np.array(np.nan)
 
     def recovery(self, name: str, estimates: xr.Dataset, things: str) -> str:
         """For a simulation, a sentence on how often the intervals hold the truth."""
@@ -99,21 +130,28 @@ def check_signs(model: Model, signs: Mapping[str, int] | None) -> None:
     linear = model.slopes.get("beta")
     names = linear.columns if linear else []
     if signs and (signs.keys() - names or set(signs.values()) - {1, -1}):
-        raise DataError(f"expected_signs= takes 1 or -1 for any of the covariates {names}.")
+        raise DataError(
+            Message("`expected_signs=` takes 1 or -1 for any of the covariates {}.", names)
+        )
 
 
-def figure(label: str, caption: str, plot: Callable[..., Any], *args: Any, **options: Any) -> Item:
-    """Drawn so that pyplot neither shows nor keeps it."""
+def figure[**P](
+    label: str, caption: str, plot: Callable[P, Panels], *args: P.args, **options: P.kwargs
+) -> Item:
     try:
-        with plt.ioff():
-            drawn = np.ravel(plot(*args, **options))[0].figure
+        return Item(
+            label, caption, Entry(label, "", caption, lambda: plot(*args, **options)).draw()
+        )
     except DataError as error:
-        return Item(label, warn(f"{label} is left out. {error}"), None)
-    plt.close(drawn)
-    return Item(label, caption, drawn)
+        return Item(label, warn(Message("{} is left out. {}", label, error)), None)
 
 
-def row(summary: Any, centre: str, truth: Any = np.nan, printed: str = "") -> dict[str, Any]:
+type Row = dict[str, float | str]
+
+
+def row(
+    summary: pd.Series | float, centre: str, truth: np.ndarray | float = np.nan, printed: str = ""
+) -> Row:
     """From one number, or from a row of `tables` and the name of its central column."""
     if not isinstance(summary, pd.Series):
         summary = pd.Series({centre: summary})
@@ -121,7 +159,7 @@ def row(summary: Any, centre: str, truth: Any = np.nan, printed: str = "") -> di
     return {**values.to_dict(), TRUTH: float(truth), PRINTED: printed}
 
 
-def table(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+def table(rows: Mapping[str, Row]) -> pd.DataFrame:
     """Without the columns of true and printed values, if there are none."""
     made = pd.DataFrame.from_dict(dict(rows), orient="index").rename_axis("quantity")
     blank = [name for name in (TRUTH, PRINTED) if (made[name].isna() | (made[name] == "")).all()]

@@ -1,16 +1,15 @@
 """Every picture. Each function takes Matplotlib axes as ``ax=`` and returns them."""
 
-from ._checks import posterior_predictive, prior_predictive, residuals
-from ._correlations import correlations
-from ._data import counts, covariates, neighbours, survey
-from ._effects import effect, trend
-from ._figures import figures
-from ._interactive import interactive
-from ._maps import map, treatment_plan, uncertainty
-from ._parameters import forest, prior_posterior, probability_classes, trace
-from ._samples import direct
-from ._series import backtest, heatmap, series
-from ._variograms import coverage, subsets, variogram
+from .browser import interactive
+from .catalogue import figures
+from .checks import posterior_predictive, prior_predictive, residuals
+from .data import counts, covariates, neighbours, survey
+from .effects import effect, trend
+from .maps import map, treatment_plan, uncertainty
+from .parameters import correlations, forest, prior_posterior, trace
+from .places import direct, probability_classes
+from .times import heatmap, series
+from .validation import backtest, coverage, subsets, variogram
 
 __all__ = [
     "backtest",

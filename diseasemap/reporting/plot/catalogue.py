@@ -1,0 +1,299 @@
+"""All the figures of a fit, in one call."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from geopandas import GeoDataFrame
+from matplotlib.figure import Figure
+
+from ...data_schemas import Data, DataError, as_map
+from ...data_schemas.errors import warn
+from ...data_schemas.messages import Message
+from ...data_schemas.quantity import RELATIVE_RISK, Quantity
+from ...data_schemas.sources import MapSource
+from ...data_schemas.validation.options import require
+from ...fitting import Fit
+from ...prediction.sharing import forget, sharing
+from ..disclosure import AllWithheldError, Withheld, handing_on
+from ..effects import EffectScale, effects_of
+from ..estimates import LEVEL, cell_estimates, estimates_of
+from ..formatting import uncapitalised
+from ..periods import MOST_TIMES
+from ..units import Units
+from . import checks, effects, maps, parameters, places, times
+from .data import counts, covariates, neighbours, survey
+from .drawing import draw
+from .fonts import in_any_script
+from .frame import are_points
+from .layers import SQUARES, by_disease, estimate_layer, panels_of, shown_places, squares
+from .replicates import has_fair_values
+from .style import Panels
+
+_FOR_HEATMAP, _FOR_SERIES, _LONGEST_SERIES, _BEFORE_FORECAST = 4, 8, 104, 36  # times
+_SCALES = " Each has its own scale, which is logarithmic if its counts vary widely."
+_UNCERTAIN = "How uncertain that estimate is: posterior standard deviation."
+_EXCEEDS = "The probability that the true value exceeds the threshold"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A figure that has not been drawn yet."""
+
+    name: str
+    section: str  # "data", "maps", "forecast", "time", "terms" or "checks"
+    caption: str
+    plot: Callable[[], Panels]
+    afresh: bool = False  # it needs much memory, and none of the draws that earlier ones shared
+
+    def left_out(self, error: DataError) -> Message:
+        return Message("The figure {!r} is left out. {}", self.name, error)
+
+    def draw(self) -> Figure:
+        """The figure, which pyplot neither shows nor keeps."""
+        if self.afresh:
+            forget()
+        before = set(plt.get_fignums())
+        try:
+            with plt.ioff():
+                return np.ravel(np.array(in_any_script(self.plot)(), object))[0].figure
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+
+
+def figures(
+    fit: Fit,
+    prediction: xr.Dataset | None = None,
+    *,
+    boundaries: MapSource | None = None,
+    threshold: float | None = None,
+    disclose: bool = True,
+) -> dict[str, Figure]:
+    """Every figure that this fit supports, by name: its data, maps, terms and checks.
+
+    Parameters
+    ----------
+    fit : Fit
+    prediction : Dataset, optional
+        From `predict`, to map instead of the fitted areas or sites.
+    boundaries : GeoDataFrame or path, optional
+        Borders to draw on the maps.
+    threshold : float, optional
+        As in `tables`.
+    disclose : bool
+        False withholds small counts and sites, as `report` does, for figures that you hand on.
+
+    Returns
+    -------
+    dict of str to Figure
+        Save one with ``.savefig(path)``; a notebook shows one that ends a cell. A figure that
+        cannot be drawn for these data is left out, with a warning.
+
+    Examples
+    --------
+    >>> for name, figure in dm.plot.figures(fit).items():  # doctest: +SKIP
+    ...     figure.savefig(f"{name}.png", dpi=200)
+    """
+    drawn = {}
+    with handing_on(disclose=disclose), sharing():
+        for entry in catalogue(fit, prediction, boundaries, threshold):
+            try:
+                drawn[entry.name] = entry.draw()
+            except AllWithheldError:
+                continue
+            except DataError as error:
+                warn(entry.left_out(error))
+    return drawn
+
+
+def catalogue(
+    fit: Fit, prediction: xr.Dataset | None, boundaries: MapSource | None, threshold: float | None
+) -> Iterator[Entry]:
+    data = fit.model.data
+    if prediction is not None:
+        require("prediction", prediction, xr.Dataset, Message("Pass the result of `dm.predict`."))
+    borders = None if boundaries is None else as_map(boundaries)
+    if (graph := data.geometry.graph) is not None:
+        caption = "The areas, and the links along which they borrow strength."
+        yield Entry("neighbours", "data", caption, partial(neighbours, graph))
+    if data.geometry.shapes() is not None:
+        yield from _of_data(fit, prediction, borders)
+        if prediction is None:
+            yield from _of_estimates(fit, threshold, borders)
+        else:
+            yield from _of_prediction(fit, shown_places(prediction, Withheld(data)), borders)
+    yield from _of_indices(fit, threshold)
+    if data.outcome.variance is not None:
+        caption = "Each area's direct estimate, and what smoothing made of it."
+        yield Entry("direct", "maps", caption, partial(places.direct, fit))
+    yield from _of_terms(fit, borders)
+    yield from _of_checks(fit)
+
+
+def _of_data(
+    fit: Fit, prediction: xr.Dataset | None, borders: GeoDataFrame | None
+) -> Iterator[Entry]:
+    data = fit.model.data
+    plot: Callable[..., Panels]
+    plot, caption = (
+        counts,
+        "The data, unsmoothed. Small areas give the most extreme values by chance.",
+    )
+    if are_points(data.geometry.shapes()):
+        plot, caption = survey, "The surveyed sites."
+    if has_fair_values(fit.model):
+        yield Entry("observed", "data", caption, partial(plot, data, boundaries=borders))
+    if Withheld(data).places.any() and (prediction is None or "row" in prediction.dims):
+        yield Entry(
+            "squares",
+            "maps",
+            f"{SQUARES}.",
+            lambda: draw([squares(estimates_of(fit))], boundaries=borders),
+        )
+    if "beta" in fit.model.slopes:
+        plot = partial(covariates, fit.model, boundaries=borders)
+        yield Entry("covariates", "data", "The covariates.", plot)
+
+
+def _of_estimates(
+    fit: Fit, threshold: float | None, borders: GeoDataFrame | None
+) -> Iterator[Entry]:
+    rows, keys = panels_of(estimates_of(fit))
+    pooled = (
+        ""
+        if rows.time_labels is None
+        else " The latest periods only, each averaged over its times."
+    )
+    if keys != rows.indices:
+        pooled = " Each place's visits are pooled."
+    if pooled:
+        cells = rows.by(*keys).summarised().with_exceedance(threshold)
+    else:
+        cells = cell_estimates(fit, LEVEL, threshold)
+    if cells["few"].all() and not cells.data.rows.exhaustive:
+        return
+    label, bar = uncapitalised(Units.of_model(fit.model).label), ""
+    if threshold is None and fit.model.quantity.measure != RELATIVE_RISK:
+        bar = ": the level that a quarter of the estimates pass"
+    for name, variable, caption in [
+        ("estimate", "mean", f"Estimated {label}: posterior mean.{pooled}"),
+        ("sd", "sd", _UNCERTAIN),
+        ("exceedance", "exceedance", f"{_EXCEEDS}{bar}."),
+    ]:
+        layers = by_disease(estimate_layer(cells, variable))
+        yield Entry(name, "maps", caption, partial(draw, layers, boundaries=borders))
+
+
+def _of_prediction(fit: Fit, prediction: xr.Dataset, borders: MapSource | None) -> Iterator[Entry]:
+    if not prediction["mean"].size:
+        return
+    summary, attrs = central(fit), prediction.attrs
+    label = uncapitalised(Units.of(Quantity.from_attrs(attrs), prediction["mean"].values).label)
+    made = "Forecast" if is_forecast(prediction, fit) else "Estimated"
+    held = f", at {attrs['at']}" if "at" in attrs else ""
+    for name, variable, caption in [
+        ("estimate", summary, f"{made} {label}{held}: posterior {summary}."),
+        ("sd", "sd", _UNCERTAIN),
+        ("exceedance", "exceedance", f"{_EXCEEDS}."),
+        ("decrease", "decrease", "The probability of a decrease."),
+    ]:
+        if variable in prediction:
+            plot = partial(maps.map, prediction, variable, boundaries=borders)
+            yield Entry(name, "maps", caption, plot)
+
+
+def _of_indices(fit: Fit, threshold: float | None) -> Iterator[Entry]:
+    data = fit.model.data
+    length, noun = 1 if data.time_axis is None else data.time_axis.length, data.geometry.noun
+    if data.geometry.is_public and len(data.rows.indices) > 1 and length <= MOST_TIMES:
+        caption = "How many areas are likely, and how many unlikely, to exceed the threshold."
+        plot = partial(places.probability_classes, fit, threshold=threshold)
+        yield Entry("probability_classes", "maps", caption, plot)
+    if length > 1:
+        caption = f"All the {noun}s together: the estimate, and the crude value where it is known."
+        yield Entry(
+            "overall", "time", caption + own_rows_caution(data), partial(times.overall, fit)
+        )
+    if times.has_series(data) and length >= _FOR_HEATMAP:
+        caption = "The estimate in each area at each time (posterior mean), highest areas first."
+        yield Entry("heatmap", "time", caption, partial(times.heatmap, fit))
+    if times.has_series(data) and length >= _FOR_SERIES and fit.model.quantity.is_counted:
+        caption = "The areas with the largest counts, and the model's 95% intervals for a count."
+        caption += _SCALES
+        if length > _LONGEST_SERIES:
+            caption += f" The latest {_LONGEST_SERIES} times."
+        series = partial(times.series, fit, last=_LONGEST_SERIES)
+        yield Entry("series", "time", caption, series, afresh=True)
+
+
+def own_rows_caution(data: Data) -> str:
+    """For a caption of totals by time."""
+    return (
+        "" if data.rows.exhaustive else " Each time has its own sample, which may differ in kind."
+    )
+
+
+def _of_terms(fit: Fit, borders: GeoDataFrame | None) -> Iterator[Entry]:
+    if fit.model.slopes:
+        caption = "The effect of a typical step in each covariate: median and 95% interval."
+        yield Entry("forest", "terms", caption, partial(parameters.forest, fit))
+    for name in fit.model.correlations:
+        caption = "How alike the patterns of each two diseases are: median and 95% interval."
+        yield Entry(name, "terms", caption, partial(parameters.correlations, fit, name))
+    for name, each in effects_of(fit).items():
+        if each.routine and (each.place is None or effects.shapes_of(each) is not None):
+            summary = "mean" if each.place is None else "median"
+            caption = f"The {each.text}: posterior {summary} of its {EffectScale.of(fit).name}."
+            plot = partial(effects.effect, fit, name, boundaries=borders)
+            yield Entry(name, "terms", caption, plot, afresh=True)
+
+
+def _of_checks(fit: Fit) -> Iterator[Entry]:
+    def entry(plot: Callable[[Fit], Panels], caption: str) -> Entry:
+        return Entry(plot.__name__, "checks", caption, partial(plot, fit))
+
+    if has_fair_values(fit.model):
+        caption = "The data (black) should look like data simulated from the fit (blue)."
+        yield entry(checks.posterior_predictive, caption)
+        yield entry(checks.residuals, checks.RESIDUAL_PLOTS[type(fit.model.data.geometry)][1])
+    caption = "Where a posterior follows its prior, the data say little about that parameter."
+    yield entry(parameters.prior_posterior, caption)
+    if fit.method != "laplace":  # whose draws are independent: there is no chain to judge
+        yield entry(parameters.trace, "The chains should overlap, and their running means agree.")
+
+
+def central(fit: Fit) -> str:
+    """The summary to map. Far from the data, a field's mean rate is high only for being unsure."""
+    has_field = any(are_points(effects.shapes_of(each)) for each in effects_of(fit).values())
+    skewed = fit.model.quantity.is_counted and not fit.model.likelihood.bounded
+    return "median" if has_field and skewed else "mean"
+
+
+def is_forecast(prediction: xr.Dataset | None, fit: Fit) -> bool:
+    """Whether it is of the data's places, at none of the fitted times."""
+    data = fit.model.data
+    if (
+        data.times is None
+        or not isinstance(prediction, xr.Dataset)
+        or "time" not in prediction.coords
+    ):
+        return False
+    fitted = data.times.isin(prediction["time"].values.ravel()).any()
+    return data.geometry.noun in prediction.dims and not fitted
+
+
+def of_forecast(fit: Fit, forecast: xr.Dataset, boundaries: MapSource | None) -> Iterator[Entry]:
+    data = fit.model.data
+    whole = forecast.sizes[data.geometry.noun] == len(data.geometry) and "time" in forecast.dims
+    if whole and "cases" in forecast and times.has_series(data):
+        caption = "The areas with the largest counts: the latest times, and then the forecast."
+        plot = partial(times.series, fit, forecast, last=_BEFORE_FORECAST)
+        yield Entry("forecast", "forecast", caption + _SCALES, plot)
+    if data.geometry.shapes() is not None:
+        for entry in _of_prediction(fit, forecast, boundaries):
+            if entry.name != "sd":
+                yield replace(entry, section="forecast")

@@ -1,0 +1,187 @@
+"""One term's effect: a map, a curve or a forest, as its axes suit."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ...data_schemas import DataError
+from ...data_schemas.messages import Message
+from ...data_schemas.sources import MapSource
+from ...fitting import Fit
+from ...fitting.diagnostics.failures import failure_of
+from ...models.building.axes import Axis
+from ..coefficients import step_of
+from ..disclosure import AllWithheldError, Withheld
+from ..effects import EffectScale, FittedEffect, effects_of, find_effect
+from ..formatting import capitalised, number
+from ..summaries import summarise, transformed
+from .drawing import MAX_PANELS, Layer, draw
+from .fonts import in_any_script
+from .scales import ColourScale, finish_effect_axis
+from .style import BLUE, COLOURS, GivenAxes, Panels, label_times, one_axes, plain, stamp
+
+_MOST_BANDS, _MOST_NAMES, _MOST_DOTS = 6, 60, 30
+_LATEST = 12  # times that are mapped, if there are too many
+
+
+@in_any_script
+def effect(
+    fit: Fit, name: str, *, boundaries: MapSource | None = None, ax: GivenAxes = None
+) -> Panels:
+    """Plot one term's effect, such as its odds ratio: as a map, a curve, or a line for each level.
+
+    A map shows the posterior median: far from the data, the mean of a ratio is high only because
+    the ratio is uncertain. A slope is shown for the step that `forest` takes.
+
+    Parameters
+    ----------
+    fit : Fit
+    name : str
+        As in `dm.effect`. A shared-component model also has "combined": each disease's relative
+        risk without its intercept.
+    boundaries, ax
+        As in `map`.
+
+    Returns
+    -------
+    Axes, or an array of them
+
+    Examples
+    --------
+    >>> dm.plot.effect(fit, "structured")  # doctest: +SKIP
+    """
+    found = find_effect(fit, name)
+    if (shapes := shapes_of(found)) is not None:
+        return _map(fit, found, shapes, boundaries, ax)
+    ordered = [axis for axis in found.axes if axis.ordered]
+    return _curve(fit, found, ordered[-1], 0.95, ax) if ordered else _levels(fit, found, ax)
+
+
+@in_any_script
+def trend(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Plot the time trend as a ratio or a difference: its posterior mean and interval.
+
+    The arguments are those of `forest`. Returns the axes.
+
+    Examples
+    --------
+    >>> dm.plot.trend(fit)  # doctest: +SKIP
+    """
+    for each in effects_of(fit).values():
+        if [axis.dim for axis in each.axes] == ["time"] and not each.per:
+            return _curve(fit, each, each.axes[0], level, ax)
+    raise DataError(
+        Message('This model has no time trend. Add one, as in `dm.areal(..., trend="rw1")`.')
+    )
+
+
+def shapes_of(found: FittedEffect) -> gpd.GeoSeries | None:
+    return None if found.geometry is None else found.geometry.shapes()
+
+
+def _stated(fit: Fit, found: FittedEffect) -> xr.DataArray:
+    step: float | xr.DataArray = step_of(fit, found.per) if found.per else 1.0
+    if found.per in found.draws.dims:
+        names = found.draws[found.per]
+        step = names.copy(data=[step_of(fit, name) for name in names.values])
+    return transformed(found.draws, lambda draws: EffectScale.of(fit).stated(draws * step))
+
+
+def _label(fit: Fit, found: FittedEffect) -> str:
+    measure = capitalised(EffectScale.of(fit).name)
+    if not found.per:
+        return f"{measure}: {found.text}"
+    if found.per == "covariate":
+        return f"{measure} per step"
+    step = step_of(fit, found.per)
+    return f"{measure} per {'unit' if step == 1 else number(step)} of {found.per}"
+
+
+def _map(
+    fit: Fit,
+    found: FittedEffect,
+    shapes: gpd.GeoSeries,
+    boundaries: MapSource | None,
+    ax: GivenAxes,
+) -> Panels:
+    assert found.place is not None
+    medians = summarise(_stated(fit, found))["median"].rename(found.draws.name)
+    values = found.on_axes(medians).transpose(..., found.place.dim)
+    withheld, remark = Withheld(fit.model.data), ""
+    values = withheld.without_levels(values, found.axes)
+    if len(hidden := withheld.levels(found.place)):
+        shapes = shapes[~found.place.labels.isin(hidden)]
+        remark = f"{capitalised(found.place.title)}s with under five people are withheld"
+    if values[..., 0].size > MAX_PANELS:
+        values = values.isel(
+            {axis.dim: slice(-_LATEST, None) for axis in found.axes if axis.ordered}
+        )
+    scale = ColourScale(
+        _label(fit, found), "ratio" if EffectScale.of(fit).is_ratio else "difference"
+    )
+    layer = Layer(
+        values, shapes, shapes.crs, scale, failure_of(fit), marks_blanks=False, remark=remark
+    )
+    layers = [layer]
+    if found.per in values.dims:  # each covariate has its own units, and so its own scale
+        labels = {name: _label(fit, replace(found, per=name)) for name in values[found.per].values}
+        layers = [
+            replace(layer, values=values.sel({found.per: name}), scale=replace(scale, label=label))
+            for name, label in labels.items()
+        ]
+    return draw(layers, ax=ax, boundaries=boundaries)
+
+
+def _curve(fit: Fit, found: FittedEffect, axis: Axis, level: float, ax: GivenAxes) -> Axes:
+    summary = summarise(_stated(fit, found), level)
+    summary = Withheld(fit.model.data).without_levels(summary, found.axes)
+    others = [dim for dim in summary["mean"].dims if dim != axis.dim]
+    curves = summary.stack(curve=others) if others else summary.expand_dims(curve=[("",)])
+    numeric, count = axis.labels.dtype.kind == "f", curves.sizes["curve"]
+    ax, x = one_axes(ax, (6, 3.5)), axis.labels if numeric else np.arange(len(axis))
+    marker = "o" if len(axis) <= _MOST_DOTS else ""
+    for k in range(count):
+        curve, colour = curves.isel(curve=k), COLOURS[k % 8] if count > 1 else BLUE
+        if count > _MOST_BANDS:
+            ax.plot(x, curve["mean"], color=BLUE, linewidth=0.7, alpha=0.5)
+            continue
+        name = plain(", ".join(map(str, curve["curve"].item())) or "Posterior mean")
+        band = f"{100 * level:g}% interval" if count == 1 else None
+        ax.fill_between(
+            x, curve["lower"], curve["upper"], color=colour, alpha=0.25, lw=0, label=band
+        )
+        ax.plot(x, curve["mean"], marker=marker, color=colour, markersize=4, label=name)
+    title = "Time" if axis.dim == "time" else plain(axis.title)
+    ax.set(xlabel=title, ylabel=plain(_label(fit, found), 36))
+    finish_effect_axis(ax, "y", EffectScale.of(fit))
+    if not numeric:
+        label_times(ax, axis.labels, 12 if axis.labels.dtype.kind == "i" else 7)
+    if count <= _MOST_BANDS:
+        ax.legend(frameon=False)
+    else:
+        ax.set_title(f"Posterior means of {count} curves", fontsize=10)
+    stamp(ax, failure_of(fit))
+    return ax
+
+
+def _levels(fit: Fit, found: FittedEffect, ax: GivenAxes) -> Axes:
+    """From the highest to the lowest."""
+    every = found.table(_stated(fit, found), 0.95).sort_values("mean")
+    if not len(table := Withheld(fit.model.data).without_level_rows(every, found.axes)):
+        raise AllWithheldError
+    named, y = len(table) <= _MOST_NAMES, np.arange(len(table))
+    ax = one_axes(ax, (6, 1.4 + 0.18 * len(table) if named else 5))
+    ax.hlines(y, table["lower"], table["upper"], color=BLUE, linewidth=1.2 if named else 0.3)
+    ax.plot(table["mean"], y, "o", color=BLUE, markersize=4 if named else 1)
+    ax.set(xlabel=plain(f"{_label(fit, found)}, with 95% interval", 70))
+    ax.set_ylabel(plain(", ".join(str(name) for name in table.index.names if name)))
+    names = [", ".join(map(str, np.atleast_1d(label))) for label in table.index]
+    ax.set_yticks(y if named else [], [plain(name, 32) for name in names if named], fontsize=8)
+    finish_effect_axis(ax, "x", EffectScale.of(fit))
+    if len(table) < len(every):
+        ax.set_title("Groups with under five people are withheld", fontsize=10)
+    stamp(ax, failure_of(fit))
+    return ax

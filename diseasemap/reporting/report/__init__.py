@@ -1,0 +1,1 @@
+"""The HTML report: its findings, captions, methods and first map."""

@@ -1,0 +1,258 @@
+"""The report's tables: where each stands, its units, and how to read it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data_schemas.messages import Message
+from ...data_schemas.quantity import Quantity
+from ...fitting import Fit
+from ...prediction import TreatmentPlan
+from ...prediction.trust import doubts
+from ..disclosure import shown_dropped
+from ..effects import EffectScale, effects_of
+from ..estimates import Estimates, estimates_of
+from ..formatting import capitalised, chance, interval_text, number, readable
+from ..periods import MOST_TIMES
+from ..plot.catalogue import own_rows_caution
+from ..units import Units, reworded, words_of
+from .findings.amount import on_average
+from .findings.outlook import forecast_table
+from .findings.places import ranking, varies_by_place
+
+_INTERVAL = "The 95% credible interval runs from lower to upper."
+_ESTIMATE = ["mean", "lower", "upper"]
+_RISKS = ("crude", "direct", "before", "after", *_ESTIMATE)
+_HIGHEST, _MOST_LEVELS = 10, 60
+_PARAMETERS = {
+    "coefficients": (
+        "Coefficients",
+        "For one unit, on the link's scale; and the probability of being above 0.",
+    ),
+    "parameters": ("Other parameters", "Scales are on the link's scale, and distances in km."),
+    "variance_shares": ("Shares of the variation", "Across areas, from 0 to 1."),
+    "contrasting_areas": (
+        "Areas with a contrasting slope",
+        "The areas whose mean slope has not the expected sign; then that count over the draws.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Captioned:
+    section: str
+    title: str
+    caption: str
+    table: pd.DataFrame
+
+
+def of_fit(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
+    diseases, noun = estimates_of(fit).by_disease(), fit.model.data.geometry.noun
+    for each in diseases:
+        if each.data.geometry.is_public and varies_by_place(fit) and not doubts(fit):
+            yield from _of_the_highest(each.latest)
+        if len(each.periods) > 1:
+            yield from _of_periods(each)
+    yield from _of_effects(fit, tables)
+    for name, (title, caption) in _PARAMETERS.items():
+        if name in tables:
+            table = _chances(readable(tables[name]), ["above_zero"])
+            yield Captioned("model", title, caption, table)
+    if "dic" in tables:
+        caption = "It means something only beside that of another model of the same counts."
+        table = _formatted(tables["dic"], list(tables["dic"]), "{:,.1f}")
+        yield Captioned("checks", "Deviance information criterion", caption, table)
+    if len(left_out := shown_dropped(fit.model.data)[["row", "reason"]]):
+        left_out = left_out.set_index(["row", "reason"])
+        yield Captioned("data", "Rows left out", "Numbered as in the file.", left_out)
+    if f"{noun}s" in tables:
+        yield _of_places(diseases[0], tables[f"{noun}s"])
+
+
+def _titled(title: str, disease: str) -> str:
+    return f"{title}, {disease}" if disease else title
+
+
+def _of_the_highest(now: Estimates) -> Iterator[Captioned]:
+    if np.isnan(now.by_place["mean"]).all():
+        return
+    units, geometry = Units.of_model(now.fit.model), now.data.geometry
+    table = ranking(now.by_place, now.overall).head(_HIGHEST)
+    table = table.set_axis(geometry.names(now.data.rows).iloc[table["place"]].rename(geometry.noun))
+    names = {"highest": "probability: highest", "above": "probability: above overall"}
+    table = _chances(_rates(table[[*_ESTIMATE, *names]], units), names).rename(columns=names)
+    title = _titled(f"The highest {geometry.noun}s{now.when}", now.disease)
+    yield Captioned("estimates", title, f"{units.label}{on_average(now)}. {_INTERVAL}", table)
+
+
+def _of_periods(rows: Estimates) -> Iterator[Captioned]:
+    units, dated = Units.of_model(rows.fit.model), rows.in_periods(rows.periods)
+    if not len(periods := dated.by("time").summarised().without_few()):
+        return
+    totals = [dated.during(time).recorded() for time in periods["time"]]
+    table = periods.table[["crude", *_ESTIMATE]].set_axis(periods.labels("time").rename("time"))
+    table["crude"] = table["crude"].where([total is not None for total in totals])
+    if rows.draws.quantity.is_counted:
+        counts = [
+            "withheld" if each is None else f"{'≥' if each.suppressed else ''}{each.cases:,.0f}"
+            for each in totals
+        ]
+        table.insert(0, words_of(rows.fit).cases, counts)
+    caption = f"{units.label}{on_average(rows.latest)}: crude, then the underlying level. "
+    caption += _INTERVAL + own_rows_caution(rows.data)
+    title = _titled(f"All {rows.data.geometry.noun}s together", rows.disease)
+    yield Captioned("estimates", title, caption, _rates(table, units))
+
+
+def _of_effects(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
+    measure, ratios = EffectScale.of(fit), tables["ratios"].dropna(subset="step")
+    if len(ratios):
+
+        def texts(*columns: str) -> list[str]:
+            return [interval_text(row, measure.null) for row in ratios[list(columns)].to_numpy()]
+
+        table = pd.DataFrame(
+            {
+                "step": ratios["step"].map(number),
+                "for one step": texts("step_ratio", "step_lower", "step_upper"),
+                "for one unit": texts("median", "lower", "upper"),
+            }
+        )
+        caption = (
+            f"The {measure.name} and its 95% interval. A step is about the covariate's "
+            "interquartile range: the distance from a fairly low value to a fairly high one."
+        )
+        yield Captioned("estimates", "Covariates", caption, table.rename_axis("covariate"))
+    for name, each in effects_of(fit).items():
+        if each.routine and each.place is None:
+            if (table := tables.get(f"{name}_effect", tables.get(name))) is None:  # withheld
+                continue
+            table = table[["median", "lower", "upper"]]
+            # A long table, or one along a continuous covariate, is better seen as its curve.
+            if len(table) <= _MOST_LEVELS and table.index.dtype.kind != "f":
+                per = f" for each unit of {each.per}" if each.per else ""
+                caption = f"The {measure.name}{per}. {_INTERVAL}"
+                yield Captioned(
+                    "model", capitalised(each.text), caption, readable(table, measure.null)
+                )
+
+
+def _of_places(rows: Estimates, table: pd.DataFrame) -> Captioned:
+    data, units, words = rows.data, Units.of_model(rows.fit.model), words_of(rows.fit)
+    geometry, synonyms = data.geometry, rows.withheld.headcount.synonyms
+    caption = f"{units.label}: crude, then estimated. {_INTERVAL}"
+    if "time" in table.index.names and data.times is not None and len(data.times) > MOST_TIMES:
+        latest = data.times[rows.latest["time"].min() :]
+        table = table[table.index.get_level_values("time").isin(latest)]
+        caption += reworded(
+            Message(" It starts at {}; `dm.tables` has the earlier times too.", latest[0])
+        )
+    bars = table["threshold"].dropna().unique()
+    caption += f" Exceedance is the probability of being above {' or '.join(map(units.show, bars))}"
+    caption += ", by disease." if len(bars) > 1 else "."
+
+    twice = [*synonyms.values(), *(["crude"] if "direct" in table else [])]
+    table = table.drop(columns=["median", "sd", "threshold", *twice], errors="ignore")
+    table = _formatted(_chances(_rates(table, units), ["exceedance"]), ["x", "y"], "{:.7g}")
+    counts = table.columns.intersection(["cases", "positive", "examined", "n"])
+    table = _whole(table.astype(dict.fromkeys(counts, float)), counts)
+    if "withheld" in table:
+        outcome = next(name for name in ("positive", "cases", "crude") if name in table)
+        table[outcome] = table[outcome].mask(table.pop("withheld"), "withheld")
+    if "x" in table:  # a site's number means nothing to a reader
+        table = table.reset_index(drop=True)
+    title = f"Every {geometry.noun}"
+    if geometry.is_public:
+        ids = table.index.get_level_values(geometry.noun)
+        if list(names := geometry.names(data.rows).loc[ids]) != list(ids.astype(str)):
+            table = table.set_index(pd.Index(names, name="name"), append=True)
+    elif rows.withheld.rows.any():
+        title += " with five or more people"
+    headings = {
+        "cases": words.cases,
+        "population": words.denominator,
+        "exposure": words.denominator,
+    }
+    return Captioned("places", title, caption, table.rename(columns=headings))
+
+
+def of_forecast(fit: Fit, forecast: xr.Dataset) -> Iterator[Captioned]:
+    data, units, cases = fit.model.data, Units.of_model(fit.model), words_of(fit).cases
+    for disease in data.outcome_names or [""]:
+        if not len(table := forecast_table(forecast, disease)):
+            continue
+        counts = [k for k in ("cases_median", "cases_lower", "cases_upper") if k in table]
+        limits = [k for k in ("case_threshold", "case_exceedance") if k in table]
+        table["area"] = table["area"].map(data.geometry.names(data.rows))
+        table = table.set_index(["area", "time"])[[*_ESTIMATE, *counts, *limits]]
+        table = _chances(_rates(_whole(table, counts), units), ["case_exceedance"])
+        names = {"cases_median": cases, "case_threshold": "threshold"}
+        names["case_exceedance"] = "probability: above threshold"
+        caption = f"{units.label}, then the median number of {cases}" if counts else units.label
+        caption += f", with {100 * forecast.attrs['level']:g}% intervals."
+        title = _titled("The forecast in every area", disease)
+        yield Captioned("forecast", title, caption, table.rename(columns=names))
+
+
+def of_totals(totals: pd.DataFrame) -> Captioned:
+    """Of `aggregate` or `change`. Their other columns repeat these, or hold the data's counts."""
+    quantity = Quantity.from_attrs(totals.attrs)
+    units, level = Units.of(quantity, totals["mean"]), totals.attrs["level"]
+    shown = ["population", "unpredicted", "before", "after", *_ESTIMATE, "decrease"]
+    total = "infected" if "infected" in totals else "cases"
+    shown += [total, f"{total}_lower", f"{total}_upper"]
+    table = pd.DataFrame(totals[[name for name in shown if name in totals]])
+    if table.index.nlevels == 1 and table.index.name != "time":
+        table = table.sort_values("mean", ascending=False)
+    if "unpredicted" in table and not table["unpredicted"].round().any():
+        table = table.drop(columns="unpredicted")
+    table = _chances(_whole(_rates(table, units), shown[:2]), ["decrease"])
+    caption = f"{units.label}, and totals" if total in table else units.label
+    caption += f", with {100 * level:g}% intervals."
+    if "at" in totals.attrs:
+        caption += f" At {totals.attrs['at']}."
+    return Captioned("regions", "Every region", caption, table)
+
+
+def of_plan(plan: TreatmentPlan) -> Iterator[Captioned]:
+    shares = ("prevalence", "prevalence_lower", "prevalence_upper")
+    interval = f"{100 * plan.districts.attrs['level']:g}% interval"
+    caption = f"A year's plan; then what the true prevalences would call for, with its {interval}."
+    yield Captioned("plan", "Totals", caption, _whole(plan.totals, list(plan.totals.columns)))
+    if len(plan.doubtful):
+        table = _whole(readable(_scaled(plan.doubtful, shares, 100)), ["people_in_doubt"])
+        caption = "Another survey would help most where many people are in doubt. Prevalence in %."
+        yield Captioned("plan", "Districts in doubt", caption, _chances(table, ["probability"]))
+    counts = ["people", "treatments", "treatments_lower", "treatments_upper"]
+    table = _scaled(
+        plan.districts[[*shares, "category", "probability", "decision", *counts]], shares, 100
+    )
+    caption = f"Prevalence in %, people to treat and treatments a year, with {interval}s."
+    table = _chances(readable(_whole(table, counts)), ["probability"])
+    yield Captioned("plan", "Every district", caption, table)
+    table = _chances(plan.probabilities, list(plan.probabilities.columns))
+    yield Captioned("plan", "Classes", "The probability of each class of prevalence.", table)
+
+
+def _rates(table: pd.DataFrame, units: Units) -> pd.DataFrame:
+    return readable(_scaled(table, _RISKS, units.factor)).rename(columns={"mean": "estimate"})
+
+
+def _scaled(table: pd.DataFrame, columns: Iterable[str], factor: float) -> pd.DataFrame:
+    return table.assign(**{name: table[name] * factor for name in columns if name in table})
+
+
+def _formatted(table: pd.DataFrame, columns: Iterable[str], pattern: str) -> pd.DataFrame:
+    texts = {k: table[k].map(pattern.format, na_action="ignore") for k in columns if k in table}
+    return table.assign(**texts)
+
+
+def _whole(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    return _formatted(table, columns, "{:,.0f}")
+
+
+def _chances(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    return table.assign(**{name: table[name].map(chance) for name in columns if name in table})

@@ -1,0 +1,61 @@
+"""What a fit shows, as statements with their numbers."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from ....fitting import Fit
+from ....prediction.trust import doubts
+from ...estimates import Estimates, estimates_of
+from . import amount, covariates, places, terms, times, trust
+from .outlook import outlook
+from .statements import Paragraph, Wording
+
+__all__ = ["Finding", "findings"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One that ``leads`` stands on the first screen. Unless it is ``sure``, it has no interval."""
+
+    topic: str
+    paragraphs: list[Paragraph]
+    sure: bool
+    leads: bool = False
+
+    def lines(self, fit: Fit) -> list[str]:
+        return list(filter(None, map(Wording(fit, self.sure).paragraph, self.paragraphs)))
+
+
+def findings(
+    fit: Fit,
+    prediction: xr.Dataset | None = None,
+    totals: pd.DataFrame | None = None,
+    forecast: xr.Dataset | None = None,
+) -> list[Finding]:
+    """From a fit that cannot be trusted, only what was recorded."""
+    diseases, sure, found = estimates_of(fit).by_disease(), not doubts(fit), list[Finding]()
+    separated = any(check.name == "separation" for check in fit.checks.failed)
+
+    def add(of: Estimates, topic: str, paragraphs: list[Paragraph], leads: bool = False) -> None:
+        certain = sure and not (separated and topic == "Covariates")  # a prior then sets the size
+        title = f"{topic}: {of.disease}" if of.disease else topic
+        found.append(Finding(title, paragraphs, certain, leads))
+
+    for each in diseases:
+        if not fit.converged:
+            add(each, "What was recorded", [amount.recorded(each.latest, dated=True)], leads=True)
+            continue
+        add(each, "How much", [amount.in_regions(totals), amount.overall(each.latest)], leads=True)
+        add(each, "Where", places.where(each, totals) + places.on_grid(prediction), leads=True)
+        add(each, "Forecast", outlook(forecast, each), leads=True)
+        add(each, "Trend", terms.trends(fit) or times.trend(each))
+        add(each, "Season", [times.season(each)])
+        add(each, "Covariates", covariates.effects(each))
+    if fit.converged:
+        found.append(Finding("Groups", terms.groups(diseases[0]), sure))
+        found.append(Finding("The diseases together", terms.correlations(fit), sure))
+    reasons = trust.reasons(diseases, prediction, forecast is not None)
+    found.append(Finding("How far to trust it", reasons, sure))
+    return [each for each in found if any(each.paragraphs)]

@@ -1,0 +1,186 @@
+"""Each covariate's effect: what the model's terms give when it alone is changed.
+
+Changing the column itself, and not a coefficient, is right for squares, splines, interactions and
+lags alike. The change in the linear predictor is averaged over the cases, so that a ratio is not
+swayed by rows that have hardly any, such as children's in a disease of old age.
+"""
+
+import re
+import warnings
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ....data_schemas import DataError, DataWarning, Rows
+from ....data_schemas.formula.design import levels_of
+from ....data_schemas.formula.lags import lags_in
+from ....data_schemas.validation.columns import parse_numbers
+from ....data_schemas.validation.labels import label
+from ....models.building.component import Component, Sum, Wrapper
+from ....models.building.conditionals import Total
+from ....models.draws import Draws
+from ....models.terms.linear import Regression
+from ....prediction.draws import posterior_of
+from ...coefficients import round_step, usual_range
+from ...effects import EffectScale
+from ...estimates import Estimates
+from .amount import step_name
+from .statements import Interval, Paragraph, Statement, if_unclear, say
+
+_MOST_ROWS, _MOST_LEVELS = 2000, 4
+_WHAT_CHANGES = {"odds ratio": "the odds are", "hazard ratio": "the hazard is"}
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """``columns`` are its own, or its lags; ``parts`` are the terms that read them.
+
+    ``weights`` are the ``rows``' shares of the cases.
+    """
+
+    name: str
+    columns: list[str]
+    values: pd.Series
+    parts: Sequence[Component]
+    rows: Rows
+    weights: np.ndarray
+    draws: Draws
+    measure: EffectScale
+
+    def at(self, level: Hashable) -> np.ndarray:
+        """Draws of those terms' average, with the covariate at this level in every row."""
+        return self.weights @ self._by_row(level, self.draws)
+
+    def varies(self, first: Hashable, second: Hashable) -> bool:
+        """Whether the contrast of two levels differs from row to row."""
+        one = self.draws.take([0])
+        contrast = (self._by_row(second, one) - self._by_row(first, one))[:, 0]
+        return bool(np.ptp(contrast) > 1e-6 * np.abs(contrast).max())
+
+    def _by_row(self, level: Hashable, draws: Draws) -> np.ndarray:
+        def read(names: Sequence[str]) -> pd.DataFrame:
+            return self.rows.table(names).assign(**{n: level for n in names if n in self.columns})
+
+        rows, rng = replace(self.rows, table=read), np.random.default_rng(0)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # on rows' ranges
+            found = [part.conditional(part.locate(rows), draws, rng) for part in self.parts]
+            return Total(found).moments(slice(None))[0]
+
+
+def effects(estimates: Estimates) -> list[Paragraph]:
+    if estimates.fit.model.edited:
+        return []
+    return [_effect(each, estimates) for each in covariates_of(estimates)]
+
+
+def covariates_of(estimates: Estimates) -> Iterator[Covariate]:
+    fit, data = estimates.fit, estimates.data.support
+    model, parts, outcome = fit.model, fit.model.total.parts, data.outcome
+    mine = np.ones(len(outcome.index), bool)
+    if estimates.disease:
+        mine = data.rows.indices["disease"][outcome.index] == estimates["disease"][0]
+    cases = (outcome.y + outcome.lower) / 2 if outcome.quantity.is_counted else outcome.exposure
+    chosen, weights = _by_cases(cases[mine])
+    rows, drifting = data.rows.take(outcome.index[mine][chosen]), " ".join(model.drift.columns)
+    draws, grouped = model.draws(posterior_of(fit)), dict[str, list[str]]()
+    for column in dict.fromkeys(name for part in parts for name in _regressors(part)):
+        lags = lags_in(column)
+        grouped.setdefault(lags[0].column if lags else column, []).append(column)
+    grouped.pop(data.time_column or "", None)  # the trend tells of it
+    for name, columns in grouped.items():
+        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", drifting):  # no data can show its slope
+            continue
+        values = data.rows.table(columns[:1])[columns[0]].iloc[data.outcome.index]
+        reading = [part for part in parts if set(columns) & set(_regressors(part))]
+        yield Covariate(name, columns, values, reading, rows, weights, draws, EffectScale.of(fit))
+
+
+def _by_cases(cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and their shares of the cases. Of very many rows, those of a sample of the cases."""
+    shares = cases / cases.sum() if cases.any() else np.full(len(cases), 1 / len(cases))
+    if np.count_nonzero(shares) > _MOST_ROWS:
+        shares = np.random.default_rng(0).multinomial(_MOST_ROWS, shares) / _MOST_ROWS
+    return np.flatnonzero(shares), shares[shares > 0]
+
+
+def _regressors(part: Component) -> Iterator[str]:
+    """The columns that have coefficients; an offset has none."""
+    if isinstance(part, Sum):
+        for each in part.parts:
+            yield from _regressors(each)
+    elif isinstance(part, Wrapper):
+        yield from _regressors(part.inner)
+    elif isinstance(part, Regression) and hasattr(part.coefficients, "owner"):
+        yield from part.variables
+
+
+def _effect(covariate: Covariate, estimates: Estimates) -> Paragraph:
+    name = covariate.name
+    if lags := [lag.steps for column in covariate.columns for lag in lags_in(column)]:
+        first, last = 0 if name in covariate.columns else min(lags), max(lags)
+        span = f"throughout {first} to {last}" if first < last else str(last)
+        name += f", {span} {step_name(estimates.data)}{'' if span == '1' else 's'} earlier"
+    found, contrast = _of_amount(covariate) or _of_levels(covariate)
+    if covariate.varies(*contrast):
+        by = ", weighted by cases" if estimates.draws.quantity.is_counted else ""
+        template = "The effect is not the same for everyone, so this is its average{by}."
+        found.append(say(template, by=by))
+    return [say("{name}:", name=name), *found]
+
+
+type Described = tuple[Paragraph, tuple[Hashable, Hashable]]  # and two levels that it compares
+
+
+def _of_amount(covariate: Covariate) -> Described | None:
+    numbers, unreadable = parse_numbers(covariate.values)
+    if unreadable.any() or len(np.unique(numbers)) <= 2:
+        return None
+    least, most, step = numbers.min(), numbers.max(), round_step(numbers)
+    probes = least + (most - least) * np.array([0, 0.1372, 0.382, 0.7316, 1])
+    try:
+        slopes = np.diff([covariate.at(x) for x in probes], axis=0) / np.diff(probes)[:, None]
+    except DataError:  # the formula takes its numbers for the codes of categories
+        return None
+    if np.ptp(slopes, axis=0).max() <= 1e-6 * np.abs(slopes).max():
+        slope, each = slopes.mean(axis=0), say("for each {step:round} more", step=step)
+        found = [say("{change}.", change=_change(covariate, slope * step, each))]
+        if step != 1:
+            unit = Interval(*covariate.measure.stated(np.array(Interval.of_median(slope)[:3])))
+            found.append(say("The {measure} for one unit is {unit:middle}.", unit=unit))
+        return found, (least, most)
+    tidy = 1 - int(np.floor(np.log10(step)))
+    low, high = np.clip(np.round(usual_range(numbers), tidy), least, most)
+    if not np.any(difference := covariate.at(high) - covariate.at(low)):  # as with a threshold
+        low, high, difference = least, most, covariate.at(most) - covariate.at(least)
+    at = say("at {high:round}, compared with {low:round}", high=float(high), low=float(low))
+    template = (
+        "{change}. Its effect is not a straight line, so other values may compare differently."
+    )
+    return [say(template, change=_change(covariate, difference, at))], (low, high)
+
+
+def _of_levels(covariate: Covariate) -> Described:
+    reference, *others = levels_of(covariate.values)
+    base = covariate.at(reference)
+    changes = [
+        _change(covariate, covariate.at(level) - base, say("for {level}", level=label(level)))
+        for level in others[:_MOST_LEVELS]
+    ]
+    found = [say("compared with {base}, {changes:; }.", base=label(reference), changes=changes)]
+    if more := len(others) - len(changes):
+        found.append(say("The table has {more} more.", more=more))
+    return found, (reference, others[0])
+
+
+def _change(covariate: Covariate, draws: np.ndarray, contrast: Statement) -> Statement:
+    measure = covariate.measure
+    effect = Interval.of_median(measure.stated(draws))
+    return say(
+        "{what} {effect:change} {contrast}{unclear}",
+        what=say(_WHAT_CHANGES.get(measure.name, "the {noun} is")),
+        effect=effect,
+        contrast=contrast,
+        unclear=if_unclear(effect, measure.null, ", which is no clear difference"),
+    )

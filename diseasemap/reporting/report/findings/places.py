@@ -1,0 +1,172 @@
+"""Where the disease is, and how sure that is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ....data_schemas.errors import counted
+from ....fitting import Fit
+from ...effects import effects_of
+from ...estimates import LEVEL, Estimates
+from .amount import joint_summaries, own_noun
+from .statements import VERY_LIKELY, Interval, Paragraph, how_likely, say, say_if_sure
+
+
+def ranking(parts: Estimates, overall: np.ndarray) -> pd.DataFrame:
+    """Summarised cells from the highest to the lowest, with what needs their joint draws."""
+    parts = parts.where(~np.isnan(parts["mean"]))
+    values = parts.values
+    tops = np.where(np.isnan(values), -np.inf, values).argmax(axis=0)
+    bottoms = np.where(np.isnan(values), np.inf, values).argmin(axis=0)
+    table = parts.table.assign(
+        highest=np.bincount(tops, minlength=len(parts)) / len(tops),
+        lowest=np.bincount(bottoms, minlength=len(parts)) / len(tops),
+        above=(values > overall).mean(axis=1),
+    )
+    return table.sort_values("mean", ascending=False, kind="stable")
+
+
+def varies_by_place(fit: Fit) -> bool:
+    """Whether a place can differ from what its covariates say; if not, no ranking is sure."""
+    return any(each.place is not None for each in effects_of(fit).values())
+
+
+def spoken_names(estimates: Estimates) -> pd.Series:
+    """By label, each place's name as a sentence has it."""
+    geometry = estimates.data.geometry
+    names = geometry.names(estimates.data.rows)
+    return names.mask(names.str.isdigit(), f"{geometry.noun} " + names)
+
+
+def where(estimates: Estimates, totals: pd.DataFrame | None) -> list[Paragraph]:
+    """The regions of a grid stand for the sites; those of the data's own rows come first."""
+    regions = [] if totals is None else _among_regions(totals, estimates)
+    if regions and totals is not None and "population" in totals:
+        return regions
+    return regions + _among_places(estimates)
+
+
+def _among_places(estimates: Estimates) -> list[Paragraph]:
+    now, geometry = estimates.latest, estimates.data.geometry
+    if (parts := geometry.parts()) is None or np.isnan(now.by_place["mean"]).all():
+        return []
+    least, most = np.nanquantile(now.by_place["mean"], [0, 1])
+    values = {"unit": geometry.noun, "least": least, "most": most}
+    if most - least <= 1e-9 * abs(most):
+        template = "The model gives every {unit} the same {noun}, so it cannot say where."
+        return [[say(template, **values)]]
+    if not varies_by_place(now.fit):
+        template = (
+            "The estimates run from {least:rate} to {most:rate}. The model has no effect by "
+            "{unit}, so it cannot find one that is higher than its other terms imply."
+        )
+        return [[say(template, **values)]]
+    if geometry.is_public:
+        found = _by_name(now)
+    else:
+        found = _by_part(now, parts)
+        if not now.withheld.places.any():
+            found.append([say("Single {unit}s run from {least:rate} to {most:rate}.", **values)])
+    if len(estimates.periods) > 1 and not _pattern_moves(now.fit):
+        template = (
+            "The model gives each {unit} one effect for all times, so this order reflects the "
+            "earlier data too."
+        )
+        found.append([say(template, **values)])
+    return found
+
+
+def _pattern_moves(fit: Fit) -> bool:
+    return any(
+        each.per == fit.model.data.time_column or any(axis.ordered for axis in each.axes)
+        for each in effects_of(fit).values()
+        if each.place is not None
+    )
+
+
+def _by_name(now: Estimates) -> list[Paragraph]:
+    table = ranking(now.by_place, now.overall)
+    names = spoken_names(now).iloc[table["place"]]
+    names = names.where(table["observed"].to_numpy(), names + " (which has no data)")
+    beyond = say_if_sure(
+        "Of the {places}, {above:are} very likely above the overall {noun}, and {below:are} very "
+        "likely below it.",
+        places=counted(len(table), now.data.geometry.noun),
+        above=int(np.sum(table["above"] >= VERY_LIKELY)),
+        below=int(np.sum(1 - table["above"] >= VERY_LIKELY)),
+    )
+    return [*_extremes(table, list(names), now.when), [beyond]]
+
+
+def _by_part(now: Estimates, part_of_place: np.ndarray) -> list[Paragraph]:
+    now, noun = now.assign(part=part_of_place[now["place"]]), now.data.geometry.noun
+    if len(parts := now.by("part").without_few()) < 2:
+        return []
+    table = ranking(parts.summarised(), now.overall)
+    sizes = now.table.groupby("part")["place"].nunique()
+    names = [f"the {part}" for part in table["part"]]
+    over = [f" over {counted(sizes[part], noun)}" for part in table["part"]]
+    return _extremes(table, names, f" among the surveyed {noun}s{now.when}", over)
+
+
+def _among_regions(totals: pd.DataFrame, estimates: Estimates) -> list[Paragraph]:
+    by_region_alone = (
+        totals.index.nlevels == 1 and totals.index.name not in estimates.data.rows.indices
+    )
+    if not (together := joint_summaries(totals)) or not by_region_alone:
+        return []
+    table = pd.DataFrame(totals[["mean", "lower", "upper"]]).dropna()
+    table = table.sort_values("mean", ascending=False)
+    table = table.assign(highest=together["highest"], lowest=together["lowest"])
+    names = [name if isinstance(name, str) else f"region {name}" for name in table.index]
+    when = f" at {totals.attrs['at']}" if "at" in totals.attrs else ""
+    if "population" not in totals:
+        when = f" by {totals.index.name}{when}"
+    return _extremes(table, names, when, level=totals.attrs["level"]) if len(table) > 1 else []
+
+
+def on_grid(prediction: xr.Dataset | None) -> list[Paragraph]:
+    if prediction is None or "exceedance" not in prediction:
+        return []
+    chances = prediction["exceedance"]
+    if set(chances.dims) != {"threshold", "y", "x"}:
+        return []
+    found = []
+    for threshold, values in zip(chances["threshold"].values, chances.values, strict=True):
+        values = values[np.isfinite(values)]
+        statement = say_if_sure(
+            "The {noun}{at} is very likely above {threshold:threshold} on {above:.0%} of the "
+            "map's pixels, and very likely below it on {below:.0%}.",
+            at=f" at {prediction.attrs['at']}" if "at" in prediction.attrs else "",
+            threshold=float(threshold),
+            above=np.mean(values >= VERY_LIKELY),
+            below=np.mean(1 - values >= VERY_LIKELY),
+            **own_noun(prediction),
+        )
+        found.append([statement])
+    return found
+
+
+def _extremes(
+    table: pd.DataFrame,
+    names: list[str],
+    when: str,
+    over: Sequence[str] = ("",),
+    level: float = LEVEL,
+) -> list[Paragraph]:
+    """The table is in order, from the highest."""
+
+    def extreme(column: str, k: int, when: str) -> Paragraph:
+        rate = Interval.of_row(table.iloc[k], level)
+        template = "{end:first}{when}: {place}, at {rate:rate}{over}."
+        return [
+            say(template, end=column, when=when, place=names[k], rate=rate, over=over[k]),
+            how_likely(f"the {column}", table[column].iloc[k]),
+        ]
+
+    highest = extreme("highest", 0, when)
+    if following := names[1 : min(3, len(table) - 1)]:
+        highest.append(say("Next: {places}.", places=following))
+    return [highest, extreme("lowest", -1, "")]

@@ -1,0 +1,1 @@
+"""The tables of a fit, and the writing of any table to a file."""

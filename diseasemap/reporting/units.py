@@ -1,0 +1,115 @@
+"""The units in which a quantity is shown, in the user's own words."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data_schemas.quantity import PREVALENCE, RATE, Quantity
+from ..data_schemas.words import Words, crude_rate, multiplier
+from ..fitting import Fit
+from ..models import Model
+from ..models.families.accuracy import ACCURACY
+from .formatting import capitalised, number
+
+_CHOSEN: ContextVar[Words | None] = ContextVar("words", default=None)
+_REWORD: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
+
+
+@contextmanager
+def _setting[T](variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def speaking(words: Words) -> AbstractContextManager[None]:
+    """Within this, every label and sentence uses these words."""
+    return _setting(_CHOSEN, words)
+
+
+def rewording(reword: Callable[[str], str]) -> AbstractContextManager[None]:
+    """Within this, a page's notes pass through this function, for a reader without Python."""
+    return _setting(_REWORD, reword)
+
+
+def reworded(note: str) -> str:
+    return _REWORD.get()(note)
+
+
+def chosen_words(usual: Words) -> Words:
+    return _CHOSEN.get() or usual
+
+
+def words_of(fit: Fit) -> Words:
+    return quantity_of(fit.model).words
+
+
+def quantity_of(model: Model) -> Quantity:
+    """What it estimates. The words have a multiplier, even if the data's usual model needs none."""
+    quantity, seen = model.quantity, model.outcome
+    words = chosen_words(quantity.words)
+    words = replace(words, per=words.per or multiplier(crude_rate(seen.y, seen.exposure)))
+    adjusted = not model.likelihood.inputs.keys().isdisjoint(ACCURACY)
+    return replace(quantity, words=words, qualifier="true" if adjusted else "")
+
+
+@dataclass(frozen=True)
+class Units:
+    """How the values of a quantity are written.
+
+    Attributes
+    ----------
+    label, noun
+        For an axis and for a sentence: "Deaths per 1,000 births" and "rate".
+    factor
+        From values to the label's units, such as 100 for per cent.
+    sign, in_full
+        What follows every value, such as "%"; and what follows the first that a reader meets.
+    """
+
+    label: str
+    noun: str
+    factor: float = 1
+    sign: str = ""
+    in_full: str = ""
+
+    @classmethod
+    def of(cls, quantity: Quantity, values: ArrayLike = ()) -> "Units":
+        """The values choose a rate's multiplier, if its words have none."""
+        label, noun = capitalised(quantity.name), replace(quantity, change=False).name
+        if quantity.measure == PREVALENCE:
+            unit = "percentage points" if quantity.change else "%"
+            return cls(f"{label} ({unit})", noun, 100, "%", "%")
+        if quantity.measure != RATE:
+            return cls(label, noun)
+        words, sizes = chosen_words(quantity.words), np.ma.masked_invalid(np.abs(values))
+        per = words.per or multiplier(sizes.mean() if sizes.count() else 0)
+        units = f"{words.cases} {per_phrase(per, words.denominator)}"
+        return cls(capitalised(replace(quantity, noun=units).name), "rate", per, "", f" {units}")
+
+    @classmethod
+    def of_model(cls, model: Model) -> "Units":
+        return cls.of(quantity_of(model))
+
+    def show(self, value: float) -> str:
+        """One value with its units."""
+        text = number(float(f"{value * self.factor:.3g}")) + self.sign
+        return text if self.sign or self.factor == 1 else f"{text} per {self.factor:,}"
+
+
+def per_phrase(per: int, denominator: str) -> str:
+    """Such as "per 1,000 births" or "per night"."""
+    if per > 1:
+        return f"per {per:,} {denominator}"
+    first, *rest = denominator.split(" of ")
+    if first == "people":
+        return "per person"
+    if first.endswith("s") and not first.endswith(("ss", "us", "is", "ies", "hes", "xes")):
+        return "per " + " of ".join([first[:-1], *rest])
+    return f"per unit of {denominator}"
