@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import prod
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -14,14 +15,17 @@ from .data import State, noting_warnings
 from .diseases import read_diseases, side_by_side
 from .errors import DataError, counted, listing, warn
 from .geometry import Areas
+from .grid import Grid
 from .io.tables import as_table
+from .layers import Categorical, declared_classes
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .panel import Panel
 from .periods.parts import with_time
+from .pieces import Pieces
 from .quantity import RATE, RELATIVE_RISK, Quantity
 from .rows import taken
-from .sources import TableSource
+from .sources import CRSLike, RasterSource, TableSource
 from .standardise import expected_by_stratum, standardised
 from .state import pack, unpack
 from .times import TimeAxis
@@ -47,6 +51,8 @@ from .validation.totals import without_totals
 from .words import Words, crude_rate
 
 _ROUNDABLE = 20  # people
+_MOST_PIECES = 5_000_000  # over all times
+_MOST_NODES = 20_000
 
 
 class AreaCounts(Panel):
@@ -273,6 +279,130 @@ class AreaCounts(Panel):
             family="poisson",
             exposure_name=self.exposure_kind,
             quantity=quantity,
+            notes=() if self._pieces is None else (self._pieces.caution,),
+        )
+
+    def over(
+        self,
+        grid: Grid | TableSource,
+        *,
+        population: RasterSource,
+        density: bool | None = None,
+        spacing_km: float | None = None,
+    ) -> Self:
+        """The same counts, each as the sum over its pixels of people times rate.
+
+        A model of them can use the grid's covariates and a `terms.GaussianProcess`, and can map
+        the pixels. The detail within an area comes from those, and was not observed.
+
+        Parameters
+        ----------
+        grid : Grid, table or path
+            The pixels and their covariates; the counts' graph needs polygons. Or a table of
+            smaller areas, with the counts' own column of areas, or with shapes that lie in them.
+        population : path, DataArray or str
+            A raster of people, on any grid; or for a table, its column of people. It only shares
+            out each count's own population or expected cases.
+        density : bool, optional
+            The raster holds people per square km. State it if the raster's name suggests so.
+        spacing_km : float, optional
+            Between the nodes that carry a field. By default, half the width of an area.
+
+        Examples
+        --------
+        >>> example = dm.datasets.simulate_district_totals(seed=1)
+        >>> fine = example.data.over(example.grid, population=example.population)
+        >>> model = dm.areal(fine, "vegetation")
+        """
+        from .population import sharing  # slow to import
+
+        if self.outcome_names:
+            raise DataError("Sums over pixels take one disease. Give cases= one column.")
+        if isinstance(grid, Grid):
+            pieces, notes = self._pixels(grid, population, density)
+        elif isinstance(population, str) and not density:
+            pieces = sharing.of_table(self.geometry, as_table(grid), population, self.named_columns)
+            notes = []
+        else:
+            raise DataError("With a table of smaller areas, population= names its column.")
+        remedy = "Use a coarser grid, with resolution_km=, or longer periods."
+        limits.check(pieces.shares.nnz * self.length, _MOST_PIECES, "pixels by times", remedy)
+
+        usual = sharing.usual_spacing_km(pieces)
+        if spacing_km is not None and pieces.places is not None:
+            if not isinstance(spacing_km, Real) or not 1e-3 <= spacing_km < np.inf:
+                raise DataError(f"spacing_km={spacing_km!r} must be a positive number of km.")
+        elif spacing_km is not None:
+            raise DataError("spacing_km= is for a field, which needs smaller areas with shapes.")
+        pieces = replace(pieces, spacing_km=usual if spacing_km is None else float(spacing_km))
+        if pieces.nodes is not None:
+            limits.check(len(pieces.nodes.steps), _MOST_NODES, "nodes", "Use a larger spacing_km=.")
+        return self._with_columns(pieces.summaries(), notes)._with(_pieces=pieces)
+
+    def with_rasters(
+        self,
+        rasters: Mapping[str, RasterSource],
+        *,
+        population: RasterSource,
+        density: bool | None = None,
+        categorical: Categorical = (),
+        crs: CRSLike | None = None,
+    ) -> Self:
+        """The counts with covariates from rasters: in each area, the mean over its people.
+
+        That is for a model of the areas alone. To map the pixels, use `over`.
+
+        Parameters
+        ----------
+        rasters, categorical, crs
+            As in `Grid.from_rasters`. An area takes the class in which most of its people live.
+            A column of the same name is replaced, with a note.
+        population, density
+            As in `over`.
+
+        Examples
+        --------
+        >>> counts = counts.with_rasters({"evi": "evi.tif"}, population="people.tif")
+        ... # doctest: +SKIP
+        """
+        from .population.sharing import outlines  # slow to import
+
+        if self._pieces is not None:
+            raise DataError("These counts are sums over pixels. Add the rasters to their grid.")
+        counts, classes = self, declared_classes(rasters, categorical)
+        within = outlines(self.geometry).to_frame("geometry")
+        for name, raster in rasters.items():  # each on its own pixels, and with its own gaps
+            own: Categorical = {name: classes[name]} if name in classes else ()  # type: ignore[dict-item]
+            grid = Grid.from_rasters({name: raster}, within=within, categorical=own, crs=crs)
+            pieces, notes = counts._pixels(grid, population, density)
+            counts = counts._with_columns(pieces.summaries(), notes)
+        return counts
+
+    def _pixels(
+        self, grid: Grid, population: RasterSource, density: bool | None
+    ) -> tuple[Pieces, list[str]]:
+        from .population.sharing import of_grid  # slow to import
+
+        if clash := [name for name in grid.layers if name in self.named_columns]:
+            raise DataError(
+                f"The counts already use {listing(clash)}. Give that raster another name."
+            )
+        has_cases = np.nansum(self.lower, axis=(1, 2)) > 0
+        return of_grid(self.geometry, grid, population, density, has_cases)
+
+    def _with_columns(self, by_area: pd.DataFrame, notes: list[str]) -> Self:
+        """An area that has no row gains one, with no count, to hold its values."""
+        table, cells = self.table, self._cells
+        if replaced := [name for name in by_area if name in table]:
+            notes = [*notes, f"The finer values replace the table's own {listing(replaced)}."]
+        if len(absent := np.setdiff1d(np.arange(len(self.graph)), cells["area"])):
+            added = pd.DataFrame({self.geometry.column: self.graph.ids[absent]})
+            table = pd.concat([table, added], ignore_index=True)
+            cells = {k: np.r_[v, absent if k == "area" else 0 * absent] for k, v in cells.items()}
+        for name, values in by_area.items():
+            table[name] = values.array[cells["area"]]
+        return self._with(
+            _table=table, _cells=cells, notes=tuple(dict.fromkeys([*self.notes, *notes]))
         )
 
     def as_trials(self) -> Outcome:
@@ -285,7 +415,10 @@ class AreaCounts(Panel):
 
     def _what_was_seen(self) -> str:
         when = "" if self.time_axis is None else f" at {self.length} times"
-        return f"{len(self.outcome.y):,} counts from {len(self.graph):,} areas{when}."
+        seen = f"{len(self.outcome.y):,} counts from {len(self.graph):,} areas{when}."
+        if self._pieces is None:
+            return seen
+        return f"{seen} Each was a sum, over its {self._pieces.noun}s, of people times rate."
 
     def _gaps(self) -> list[str]:
         notes, seen = [], self.observed.any(axis=2)
@@ -328,6 +461,8 @@ class AreaCounts(Panel):
         facts = {"areas": f"{len(self.graph):,}, with {counted(len(self.graph.pairs), 'link')}"}
         if self.times is not None:
             facts["times"] = f"{len(self.times):,}, from {self.times[0]} to {self.times[-1]}"
+        if self._pieces is not None:
+            facts["sums over"] = self._pieces.describe()
         for k, disease in enumerate(self.diseases):
             seen, hidden = self.observed[..., k], self.censored[..., k].sum()
             of = self._columns.get(self.exposure_kind, {}).get(disease, self.exposure_kind)
@@ -348,6 +483,8 @@ class AreaCounts(Panel):
         area = self._cells["area"]
         cell = np.column_stack([area, self._cells.get("time", 0 * area)])
         arrays = {name: np.array(getattr(self, name)) for name in _FIGURES} | {"_cell": cell}
+        if self._pieces is not None:
+            state["pieces"] = self._pieces.state()
         return state | facts | arrays | {"notes": list(self.notes)}
 
     @classmethod
@@ -364,6 +501,8 @@ class AreaCounts(Panel):
             diseases=tuple(state["diseases"]),
             notes=tuple(state["notes"]),
         )
+        if "pieces" in state:
+            counts._set(_pieces=Pieces.from_state(state["pieces"]))
         arrays = (np.array(state[name]) for name in ("_cell", *_FIGURES))
         counts._lay_out(Neighbours._from_state(graph), axis, *arrays)
         return counts

@@ -7,6 +7,7 @@ from typing import Any, Concatenate, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .errors import DataError, counted, warnings_given
 from .formula.lags import Lag
@@ -14,6 +15,7 @@ from .frozen import Frozen
 from .geometry import Geometry
 from .grid import Grid
 from .io.tables import as_table
+from .locations import Locations
 from .outcome import Outcome
 from .rows import Held, Rows
 from .sources import TableSource
@@ -68,6 +70,25 @@ class Data(Frozen):
     def support(self) -> "Data":
         """The data on whose rows the terms are built."""
         return self
+
+    @property
+    def shares(self) -> sparse.csr_array | None:
+        """Own row by row of the `support`, if each one's rate is this weighted mean of theirs."""
+        return None
+
+    def interpolation(self, rows: Rows) -> sparse.csr_array | None:
+        """Row by site, if a field at these rows is this weighted mean of its values at the sites.
+
+        With None, it is kriged to their places.
+        """
+        if not rows.own:
+            return None
+        return sparse.eye_array(len(self.geometry), format="csr")[self.place]
+
+    @property
+    def observed_sites(self) -> Locations:
+        """Where the observations are. Their spacing is the shortest range that they can show."""
+        return self.geometry.locations()
 
     @property
     def coords(self) -> Mapping[str, pd.Index]:

@@ -8,7 +8,9 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from . import fine_rows
 from .data import Data
 from .errors import DataError, counted, listing, nearest
 from .formula.lags import Lag
@@ -19,9 +21,11 @@ from .io.tables import as_table
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .periods.parts import time_cells
+from .pieces import Pieces, Support
 from .rows import Held, Labels, Positions, Rows, plain, taken
 from .sources import TableSource
 from .validation.columns import fill_or_drop, find_column, find_columns, has_column, is_blank
+from .validation.coordinates import has_geometry
 from .validation.labels import match
 from .validation.options import whole_number
 from .validation.rows import Problems, name_rows
@@ -41,6 +45,27 @@ class Panel(Data):
     _upper: np.ndarray
     _exposure: np.ndarray
     _lags: Mapping[str, Lag] = {}
+    _pieces: Pieces | None = None  # if each count is a sum over them
+
+    @property
+    def support(self) -> Data:
+        return self if self._pieces is None else self._support
+
+    @property
+    def shares(self) -> sparse.csr_array | None:
+        return None if self._pieces is None else self._support.split.shares
+
+    @cached_property
+    def _support(self) -> Support:
+        assert self._pieces is not None
+        return Support(self, self._pieces)
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those that hold the areas, the times, the counts and the exposures."""
+        figures = self._columns["cases"], self._columns[self.recorded.exposure_name]
+        keys = filter(None, [self.geometry.column, self.time_column])
+        return [*keys, *(column for each in figures for column in each.values())]
 
     @property
     def graph(self) -> Neighbours:
@@ -123,17 +148,33 @@ class Panel(Data):
             lags = {name: self._lags[name] for name in names if name in self._lags}
             return table.assign(**History(self).lagged(lags, self.cells_at(times)))
 
-        return replace(self._rows_at(times, covariates, History(self)), own=True)
+        return self._summed(replace(self._rows_at(times, covariates, History(self)), own=True))
+
+    def _summed(self, rows: Rows) -> Rows:
+        return rows if self._pieces is None else self._pieces.within(rows)
 
     def new_rows(self, where: Grid | TableSource | None, at: Held, ahead: int | None) -> Rows:
         if isinstance(where, Grid):
-            return self.geometry.pixels(where, at)
+            if self._pieces is None:
+                return self.geometry.pixels(where, at)
+            return fine_rows.pixels(self, where, at, ahead)
         table = None if where is None else as_table(where)
+        if table is not None and self._lists_pieces(table, ahead):
+            return fine_rows.smaller_areas(self, table, at, ahead)
         if ahead is not None:
             return self.later(table, whole_number("ahead", ahead, 1)).holding(at)
         if table is not None:
-            return self._listed(table, at)
+            return self._summed(self._listed(table, at)).holding(at)
         return replace(self.rows, labels=self._labels(self.coords)).holding(at)
+
+    def _lists_pieces(self, table: pd.DataFrame, ahead: int | None) -> bool:
+        """Whether its rows lie within the areas, and are not whole ones."""
+        if self._pieces is None:
+            return False
+        if ahead is not None and has_column(table.columns, str(self.time_column)):
+            return False  # it has the areas' later covariates
+        finer = (has_column(table.columns, name) for name in self._pieces.table)
+        return has_geometry(table) or any(finer)
 
     def later(
         self, table: pd.DataFrame | None, steps: int, guessed: set[str] | None = None
@@ -159,7 +200,8 @@ class Panel(Data):
             index = _product({name: coords[name] for name in self.keys})
             return pd.DataFrame(history.lagged(lags, self.cells_at(times), guessed), index)
 
-        return replace(self._rows_at(times, covariates, history), labels=self._labels(coords))
+        rows = self._rows_at(times, covariates, history)
+        return self._summed(replace(rows, labels=self._labels(coords)))
 
     def _rows_at(
         self, times: np.ndarray, covariates: Callable[..., pd.DataFrame], history: History
@@ -336,7 +378,7 @@ class Panel(Data):
             lower=every.lower[used],
             exposure=every.exposure[used],
             observed=every.observed & kept,
-            notes=(note,),
+            notes=(*every.notes, note),
         )
 
     def _knows_lags(self) -> np.ndarray:

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .errors import DataError
 from .grid import Grid
@@ -36,6 +38,24 @@ class Labels:
         return images
 
 
+class Split(NamedTuple):
+    """The pieces of some rows that are sums, and their shares: row by piece, as `in_runs`."""
+
+    pieces: "Rows"
+    shares: sparse.csr_array
+
+    def take(self, chosen: np.ndarray) -> "Split":
+        shares, used = in_runs(self.shares[chosen])
+        return Split(self.pieces.take(used), shares)
+
+    def followed_by(self, other: "Split") -> "Split":
+        shares = sparse.block_diag([self.shares, other.shares], "csr")
+        return Split(self.pieces.followed_by(other.pieces), shares)
+
+    def holding(self, at: Held) -> "Split":
+        return Split(self.pieces.holding(at), self.shares)
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """All that a term may ask about some rows.
@@ -57,6 +77,8 @@ class Rows:
         Gives each row's population or expected cases, if counts can be predicted there.
     classes
         The columns that hold the codes of classes.
+    split
+        If each row's rate is the mean of its pieces' rates, gives those. Terms are asked of them.
     """
 
     size: int
@@ -69,6 +91,7 @@ class Rows:
     exhaustive: bool = False
     exposure: Callable[[], np.ndarray] | None = None
     classes: frozenset[str] = frozenset()
+    split: Callable[[], Split] | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame, at: Held, size: int) -> "Rows":
@@ -99,7 +122,7 @@ class Rows:
 
     def take(self, chosen: np.ndarray) -> "Rows":
         """Some of the rows, by position."""
-        exposure = self.exposure
+        exposure, split = self.exposure, self.split
         return replace(
             self,
             size=len(chosen),
@@ -109,6 +132,7 @@ class Rows:
             labels=None,
             own=False,
             exposure=exposure and (lambda: exposure()[chosen]),
+            split=split and (lambda: split().take(chosen)),
         )
 
     def along(self, index: str, position: int) -> "Rows":
@@ -122,7 +146,7 @@ class Rows:
 
     def followed_by(self, other: "Rows") -> "Rows":
         """Both sets of rows, so that one draw covers them."""
-        places = self.places
+        places, ours, theirs = self.places, self.split, other.split
         if places is not None and other.places is not None:
             places = Locations(np.vstack([places.xy, other.places.xy]), places.crs)
         return replace(
@@ -134,19 +158,27 @@ class Rows:
             labels=None,
             own=False,
             exposure=None,
+            split=ours and theirs and (lambda: ours().followed_by(theirs())),
         )
 
     def holding(self, at: Held) -> "Rows":
         """The same rows, with other values in these columns: one level, or a function's."""
         if not at:
             return self
+        split = self.split
         values = {k: self._given_by(k, v) if callable(v) else v for k, v in at.items()}
 
         def read(names: Sequence[str]) -> pd.DataFrame:
             table = self.table([name for name in names if name not in at])
             return table.assign(**{name: values[name] for name in names if name in at})
 
-        return replace(self, table=read, columns=[*dict.fromkeys([*self.columns, *at])], own=False)
+        return replace(
+            self,
+            table=read,
+            columns=[*dict.fromkeys([*self.columns, *at])],
+            own=False,
+            split=split and (lambda: split().holding(at)),
+        )
 
     def _given_by(self, name: str, rule: Callable[[pd.DataFrame], object]) -> np.ndarray:
         known = {}
@@ -157,6 +189,17 @@ class Rows:
         if values.shape not in ((), (self.size,)) or pd.isna(values).any():
             raise DataError(f"The function for {name!r} must give a value for each of the rows.")
         return np.broadcast_to(values, self.size)
+
+
+def in_runs(shares: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+    """The shares with a column for each entry, row after row; and the column that each was."""
+    entries = shares.data, np.arange(shares.nnz), shares.indptr
+    return sparse.csr_array(entries, (shares.shape[0], shares.nnz)), shares.indices
+
+
+def owners(matrix: sparse.csr_array) -> np.ndarray:
+    """The row of each entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 def taken(positions: Positions, chosen: np.ndarray) -> dict[str, np.ndarray]:

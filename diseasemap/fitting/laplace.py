@@ -20,6 +20,7 @@ from .result import Fit
 DRAWS, LEAST_DRAWS = 2000, 500
 MEMORY_BYTES = 2e9  # beyond it there are fewer draws by default
 _NUMBERS_AT_ONCE = 4_000_000
+_SKEW_OF_CURVATURE = 1.0
 
 
 def default_draws(system: System) -> int:
@@ -45,7 +46,10 @@ def approximate(
     places = np.split(rng.permutation(draws), np.cumsum(counts[nodes])[:-1])
     whitenings = [Whitening(system, each.sites) for each in anchored.anchors]
     records, statistics = np.empty((1, draws, system.record_size)), np.empty((2, draws))
-    most = max(_NUMBERS_AT_ONCE // system.record_size // 2, 1) * 2
+    width = system.record_size + (0 if system.gaps is None else system.gaps.shares.nnz)
+    most = max(_NUMBERS_AT_ONCE // width // 2, 1) * 2
+
+    misfits = np.zeros((len(nodes), 1 if system.gaps is None else system.height))
 
     def draw_at(k: int) -> int:
         near, stream = anchored.nearest[nodes[k]], np.random.default_rng([seed, 3, k])
@@ -57,6 +61,7 @@ def approximate(
                 rows = places[k][start : start + most]
                 drawn = skewed.draw(given, anchored.anchors[near], len(rows), stream)
                 statistics[:, rows] = drawn.log_weight, drawn.score
+                misfits[k] += drawn.misfit
                 for row, x, eta in zip(rows, drawn.x, drawn.eta, strict=True):
                     system.record(given.setting.natural, x, eta, records[0, row])
         return len(places[k])
@@ -66,6 +71,7 @@ def approximate(
         bar("Drawing", done, draws)
     log_weights, scores = statistics
     skewness = [np.quantile(np.abs(each.skewness), 0.95) for each in anchored.anchors]
+    usual = float(weights @ np.array(skewness)[anchored.nearest])
     # A score has an sd near 1. Wild ones are themselves errors, and must not pass for noise.
     noise = 2 * min(scores.std(), 2.0) / draws**0.5
     attrs = {
@@ -73,9 +79,15 @@ def approximate(
         "seed": seed,
         "integration_size": effective_size(weights) if system.hyper.size else draws,
         "efficiency": effective_size(softmax(log_weights)) / draws,
-        "skewness": float(weights @ np.array(skewness)[anchored.nearest]),
+        "skewness": usual,
         "total_error": float(max(abs(scores.mean()) - noise, 0.0)),
         "reweighting": anchored.reweighting,
     }
+    if system.gaps is not None:
+        # A sum's curve skews its row. Rows of one piece have none, and must not hide the others.
+        pieces = np.diff(system.gaps.shares.indptr)[system.gaps.which]
+        misfit = misfits.sum(axis=0)[pieces > 1].clip(0) / draws
+        curvature = float(np.sqrt(np.quantile(misfit, 0.95))) if len(misfit) else 0.0
+        attrs |= {"curvature": curvature, "skewness": max(usual, _SKEW_OF_CURVATURE * curvature)}
     stats = {"log_weight": (log_weights - log_weights.max())[None]}
     return Fit(system.model, build_idata(system, records, stats, attrs))

@@ -181,7 +181,7 @@ def fit_from(
 
 def _cores(system: System, method: str) -> int | None:
     """All of them, unless the fit would be over before the workers had started."""
-    return 1 if method == "laplace" and system.layout.entries < _WORTH_WORKERS else None
+    return 1 if method == "laplace" and system.sparsity.entries < _WORTH_WORKERS else None
 
 
 def _say_what_pymc_ignores(client: Any, max_draws: int, draws: int) -> None:

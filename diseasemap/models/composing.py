@@ -1,7 +1,6 @@
 """From terms, a family and priors to a model."""
 
 import inspect
-import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+from scipy import sparse
 
 from ..data_schemas import DATA_CLASSES, Data, DataError, Outcome
 from ..data_schemas.memory import SMALLER_MODEL
@@ -21,12 +21,13 @@ from ..data_schemas.validation.options import require
 from . import defaults
 from .building.component import Component, Sum, declared_by
 from .building.drift import Drift, constrained, shared_drift
-from .building.effects import record
+from .building.effects import Effect, record
 from .building.identification import require_identified
 from .building.latents import dimension
 from .building.noise import has_noise_by_row
 from .building.parameters import Parameters, PriorChoices, derived
 from .building.scope import Scope
+from .building.sums import Gaps, Sums
 from .families import Family
 from .families.likelihood import Likelihood
 from .families.names import as_family, noisier
@@ -200,12 +201,20 @@ def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, 
     # A formula's special terms, and what is joined to it, are the user's own.
     published = [t for t in ours if isinstance(t, Linear) or any(t is each for each in stock)]
     form, rows = family._on(data)
+    if data.shares is not None and (form.link != "log" or form.bounded):
+        raise DataError(
+            "A count that is a sum over pixels needs a family of counts with a log link, such as "
+            '"poisson" or "negative_binomial".'
+        )
     parameters = Parameters(options.get("priors"), recipe.defaults)
     parameters.allow("beta")
     scope = form._scope(data.support, rows, parameters)
     with _new_graph({**data.coords, "row": rows.index}) as graph:
         likelihood = Likelihood(form, form.parameters(scope))
         total, drift = _sum_of(terms, published, scope)
+        predictor, gaps = None, None
+        if data.shares is not None:
+            total, predictor, gaps = _summed(total, data.shares, rows)
         if recipe.may_widen and (wider := _with_noise(form, total, data, rows)):
             family, likelihood = wider, Likelihood(wider, wider.parameters(scope))
         for quantity, value in recipe.derived(parameters.values).items():
@@ -213,7 +222,8 @@ def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, 
         parameters.check_all_used()
         if data.coords:
             record("risk", likelihood.mean(total.effect.value, likelihood.inputs), *data.coords)
-        predictor = total.effect[rows.index].named("linear_predictor", "row")
+        if predictor is None:
+            predictor = total.effect[rows.index].named("linear_predictor", "row")
         likelihood.observe(predictor.value, rows)
 
     declared = parameters.declared
@@ -238,6 +248,7 @@ def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, 
         likelihood=likelihood,
         total=total,
         predictor=predictor,
+        gaps=gaps,
         declared=declared,
         drift=drift,
     )
@@ -265,10 +276,30 @@ def _kept(options: Mapping[str, Any]) -> Mapping[str, Any]:
     return MappingProxyType({name: own(option) for name, option in options.items()})
 
 
+class _NameTakenError(ValueError):
+    """Two variables or dimensions of a graph would have one name."""
+
+
+class _Graph(pm.Model):
+    """PyMC refuses a name that is taken with the same exception as any other mistake."""
+
+    def add_named_variable(self, var: Tensor, dims: tuple[str | None, ...] | None = None) -> None:
+        if var.name in self.named_vars or var.name in self.coords:
+            raise _NameTakenError(f"The model already has {var.name!r}.")
+        super().add_named_variable(var, dims)
+
+    def add_coord(
+        self, name: str, values: Sequence[object] | None = None, *, length: int | None = None
+    ) -> None:
+        if name in self.named_vars:
+            raise _NameTakenError(f"The model already has {name!r}.")
+        super().add_coord(name, values, length=length)
+
+
 @contextmanager
 def _new_graph(coords: Mapping[str, Collection[object]]) -> Iterator[pm.Model]:
     # PyTensor would record the stack for every variable.
-    with pm.Model(model=None) as graph, pytensor.config.change_flags(traceback__limit=0):
+    with _Graph(model=None) as graph, pytensor.config.change_flags(traceback__limit=0):
         try:
             for dim, labels in coords.items():
                 dimension(dim, labels)
@@ -310,15 +341,21 @@ def _sum_of(terms: list[Term], published: list[Term], scope: Scope) -> tuple[Sum
     return replace(total, reported=reported, notes=notes), drift
 
 
+def _summed(total: Sum, shares: sparse.csr_array, rows: Outcome) -> tuple[Sum, Effect, Gaps]:
+    """The total at the data's own rows, in place of their pieces; the predictor; and its gaps."""
+    sums = Sums.of(total.effect, shares)
+    predictor, gaps = sums.at(rows.index)
+    predictor = predictor.named("linear_predictor", "row")
+    return replace(total, effect=sums.completed(predictor, rows.index)), predictor, gaps
+
+
 def _place(term: Term, scope: Scope) -> Component:
     own = term._within(scope)
     try:
         if scope.data.outcome_names and not term._spans_diseases:
             return for_each_disease(term, own)
         return term._build(own)
-    except ValueError as error:
-        if isinstance(error, DataError) or not re.search("already exists|conflicts", str(error)):
-            raise
+    except _NameTakenError as error:
         raise DataError(
             f"{term!r} needs a name that is taken. Give it another with name=. ({error})"
         ) from error

@@ -21,6 +21,7 @@ from .building.effects import Effect
 from .building.parameters import Parameter, PriorChoices
 from .building.reported import Reported, Slopes
 from .building.rescaling import Rescaling, on_own_scales
+from .building.sums import Gaps
 from .draws import Draws
 from .families import Family
 from .families.likelihood import Likelihood
@@ -76,6 +77,7 @@ class Model:
     likelihood: Likelihood
     total: Sum  # of the terms
     predictor: Effect  # the total's effect at the observed rows
+    gaps: Gaps | None  # what its value has beyond its parts, if the observations are sums
     declared: Mapping[str, Parameter]
     drift: Drift
 

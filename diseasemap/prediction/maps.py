@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data_schemas import Data, DataError
+from ..data_schemas import Data, DataError, Grid
 from ..data_schemas.errors import warn
 from ..data_schemas.rows import Held
 from ..data_schemas.sources import TableSource
@@ -59,8 +59,8 @@ def predict(
     fit : Fit
     where : Grid, table or path, optional
         New rows, with the covariates and with the data's own columns of coordinates, or of areas
-        and times; for a point model, also a grid. By default, the data's own rows. With ``ahead``,
-        a table of the covariates at the later times.
+        and times; or a grid, for points or for sums over pixels. By default, the data's own
+        rows. With ``ahead``, a table of the covariates at the later times.
     thresholds : sequence of float, optional
         Report the probability of exceeding each. Prevalences are between 0 and 1.
     level : float
@@ -79,7 +79,7 @@ def predict(
         of the share infected. A pair gives that for a test of this sensitivity and specificity.
     ahead : int, optional
         For an area model with time, forecast this many steps after the last. The population
-        is that in ``where``, or else each area's latest.
+        is that in ``where``, or else each area's latest. A grid is mapped at that one step.
     case_threshold : float or table, optional
         For an area model, report the probability of more cases than this. A table has the column
         ``threshold``, and any of the data's own, such as the area and the time or month.
@@ -132,7 +132,7 @@ def predict(
         source = Predictor(fit, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
         if limits is not None or (ahead is not None and source.can_count):
             result = _with_cases(data, source, summarise, limits, joint)
-        elif data.coords:  # a panel's rows are few enough to hold every joint draw
+        elif data.coords and not isinstance(where, Grid):  # few enough to hold every joint draw
             result = summarised(data, source, summarise, joint)
         else:
             assert rows.labels is not None

@@ -10,8 +10,9 @@ from ..data_schemas import DataError, Rows
 from ..data_schemas.errors import listing, warn
 from ..data_schemas.validation.options import one_of
 from ..fitting import Fit
-from ..models.building.conditionals import Conditional, Moments
+from ..models.building.conditionals import Conditional, LogSum, Moments
 from ..models.building.levels import spread_deviates
+from ..models.draws import Draws
 from ..models.families.accuracy import ACCURACY, apparent
 from ..models.families.averaging import average
 from ..models.tiles import tiles
@@ -56,7 +57,8 @@ class Predictor(RowDraws):
         model = fit.model
         data, likelihood, total = model.data, model.likelihood, model.total
         self._nugget = nugget = one_of("nugget", nugget, ("average", "draw", "omit"))
-        self._total, self._located, self.size = total, total.locate(rows), len(rows)
+        pieces, self._shares = (rows, None) if rows.split is None else rows.split()
+        self._total, self._located, self.size = total, total.locate(pieces), len(rows)
         self.rows, most = rows, None if rows.own else data.geometry.most_draws
         chosen = model.draws(select(fit, draws, at_most=most))
         order = total.order(chosen)
@@ -66,7 +68,7 @@ class Predictor(RowDraws):
         self.dtype = np.float32 if most else np.float64
 
         unplaced = [p for p, at in zip(total.parts, self._located, strict=True) if at is None]
-        absent = [name for part in unplaced for name in part.variables if not rows.has(name)]
+        absent = [name for part in unplaced for name in part.variables if not pieces.has(name)]
         if absent and not rows.exhaustive:
             warn(
                 f"The rows have no column {listing(absent)}, so its levels are averaged over. "
@@ -103,8 +105,12 @@ class Predictor(RowDraws):
 
     def conditional(self) -> Conditional:
         if self._conditional is None:
-            self._conditional = self._total.conditional(self._located, self.draws, self._rng)
+            self._conditional = self._given(self.draws)
         return self._conditional
+
+    def _given(self, draws: Draws) -> Conditional:
+        conditional = self._total.conditional(self._located, draws, self._rng)
+        return conditional if self._shares is None else LogSum(conditional, self._shares)
 
     def moments(self, rows: slice) -> Moments:
         """The mean and the variance of eta, row by draw. No variance gives None."""
@@ -172,7 +178,7 @@ class Predictor(RowDraws):
         size = max(1, _BLOCK_VALUES // self.size)
         for start in range(0, self.count, size):
             draws = slice(start, min(start + size, self.count))
-            conditional = self._total.conditional(self._located, self.draws.take(draws), self._rng)
+            conditional = self._given(self.draws.take(draws))
             values = conditional.joint(self._rng)
             for rows in tiles(self.size):
                 eta: np.ndarray = values(rows).astype(self.dtype)

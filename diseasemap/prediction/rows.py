@@ -1,6 +1,6 @@
 """The rows that a prediction is for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -20,7 +20,9 @@ type Where = Grid | TableSource | None
 
 def rows_for(model: Model, where: Where, at: Held | None = None, ahead: int | None = None) -> Rows:
     """The rows that these arguments of `predict` ask for."""
-    at, data = checked(model, at), model.data
+    data = model.data
+    is_within_areas = where is not None and data.shares is not None
+    at = checked(model, at, list(data.index_columns) if is_within_areas else [])
     if where is not None and set(data.time_variables) & set(model.total.variables):
         where = where if isinstance(where, Grid) else as_table(where)
         at = {**at, **_latest_time(data, where, at)}
@@ -29,11 +31,11 @@ def rows_for(model: Model, where: Where, at: Held | None = None, ahead: int | No
     return holding(model, rows, at, done=levels)
 
 
-def checked(model: Model, at: Held | None) -> Held:
+def checked(model: Model, at: Held | None, indices: Sequence[str] = ()) -> Held:
     at = {} if at is None else at
     require("at", at, Mapping, 'Give a level for each covariate, as in at={"period": "late"}.')
     lagged = (lag.column for name in model.total.variables for lag in lags_in(name))
-    known = list(dict.fromkeys([*model.total.variables, *lagged]))
+    known = list(dict.fromkeys([*model.total.variables, *lagged, *indices]))
     for name, level in at.items():
         if name not in known:
             raise DataError(f"at= names {name!r}, but the model's covariates are {known}.")
@@ -55,7 +57,10 @@ def holding(model: Model, rows: Rows, at: Held, done: Held | None = None) -> Row
     rows = rows.holding(changes)
     if not at or rows.labels is None:
         return rows
-    attrs = {**rows.labels.attrs, "at": described(at)}
+    said = described(at)
+    if (when := rows.labels.attrs.get("at")) and model.data.time_column not in at:
+        said = f"{said}, {when}"
+    attrs = {**rows.labels.attrs, "at": said}
     return replace(rows, labels=replace(rows.labels, attrs=attrs))
 
 

@@ -92,7 +92,7 @@ def test_the_levels_of_any_singular_precision_have_its_covariance(cyclic, sum_to
 
 
 def test_a_long_series_costs_in_proportion_to_its_length():
-    short, long = (System(LONG["I"](series(length))).layout for length in (100, 1000))
+    short, long = (System(LONG["I"](series(length))).sparsity for length in (100, 1000))
     assert long.shape.panel_start[-1] < 15 * short.shape.panel_start[-1]
     assert len(long.design.positions) < 15 * len(short.design.positions)
 

@@ -9,6 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from ...models.elementary import exp, log
 from .compiled import kernel
 from .density import Prepared
+from .sums import Tangent
 
 _LEAST_WEIGHT = 1e-6
 _EITHER_SIDE = np.array([[-1.0], [1.0]])
@@ -44,6 +45,7 @@ class Sites:
     The two corrections turn that local quadratic into the one that matches moments. They hold only
     near the likelihood's own parameters at which they were found. ``cavities``, which are what
     the prior and the other rows say of each eta, let the moments be matched at any others.
+    If the observations are sums, the ``tangent`` says where those are linearised.
     """
 
     centre: np.ndarray
@@ -51,6 +53,7 @@ class Sites:
     extra_slope: np.ndarray | float = 0.0
     extra_weight: np.ndarray | float = 0.0
     cavities: Quadratics | None = None
+    tangent: Tangent | None = None
 
     @property
     def plain(self) -> "Sites":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,14 +11,16 @@ from scipy import sparse
 
 from ...data_schemas.memory import require_memory
 from ...models import Model
-from ...models.building.effects import Part
+from ...models.building.effects import Gaussian, Part
+from ...models.building.sums import Gaps
 from ...models.gmrf.forms import Form, sampled_form
 from .compiled import kernel, unsigned
 from .density import RowDensity
 from .graphs import Hyperparameters, shape_of, slices
 from .interpreter import interpreted
 from .linalg.design import Entries, Projected, add_at
-from .linalg.root import Layout
+from .linalg.root import Sparsity
+from .sums import GapFunction, LevelEffects, Tangent
 
 _MOST_KEPT_ROWS = 10_000  # beyond it, eta is derived when asked for
 
@@ -35,10 +37,10 @@ class Setting(NamedTuple):
     of_likelihood: list[np.ndarray]
 
 
-class Varying:
+class VaryingPrior:
     """A Gaussian prior whose precision depends on theta, and where its entries are."""
 
-    def __init__(self, prior: Any, positions: np.ndarray, pattern: np.ndarray) -> None:
+    def __init__(self, prior: Gaussian, positions: np.ndarray, pattern: np.ndarray) -> None:
         self.positions, self.pattern = positions, pattern
         # The search often changes only the sites or the other terms' parameters.
         self.precision = lru_cache(2)(lambda *parameters: prior.precision(np.array(parameters)))
@@ -65,8 +67,20 @@ class System:
         patterns = [np.add(p.pattern(), s.start) for p, s in zip(priors, spans, strict=True)]
         self.constraints = sparse.block_diag([form.constraints for form in forms], "coo")
         owners = [self.latents.index(part.latent) for part in gaussian]
-        design = _design(gaussian, [forms[k] for k in owners], [spans[k] for k in owners])
-        self.layout = Layout(np.hstack(patterns), self.constraints, *design, self.height)
+        of_parts = [forms[k] for k in owners], [spans[k] for k in owners]
+        (entries, projected), pattern = _design(gaussian, *of_parts), np.hstack(patterns)
+        self.gaps = None if model.gaps is None else _gap_function(model.gaps, entries, *of_parts)
+        entries = entries if self.gaps is None else self.gaps.entries
+        self.sparsity = Sparsity(pattern, self.constraints, entries, projected, self.height)
+        self.levels = None
+        if self.gaps is not None:
+            is_level = np.ones(self.size, bool)
+            for k in np.unique(self.gaps.parts):
+                is_level[spans[owners[k]]] = False
+            if is_level.any():
+                self.levels = LevelEffects(
+                    is_level, pattern, self.constraints, entries, self.sparsity, self.height
+                )
 
         latent_variables = {latent.variable for latent in self.latents}
         variables = [rv for rv in model.graph.free_RVs if rv not in latent_variables]
@@ -74,14 +88,14 @@ class System:
         fixed = [(np.empty(0, np.uint32), np.empty(0), 0.0)]
         self._projection: np.ndarray | None = None
         for prior, pattern in zip(priors, patterns, strict=True):
-            positions, parameters = self.layout.positions(pattern), prior.parameters
+            positions, parameters = self.sparsity.positions(pattern), prior.parameters
             if set(variables).isdisjoint(ancestors([parameters])):
                 (known,) = interpreted([], [parameters])()
-                entries, log_det, projection = prior.precision(known[..., 0])
-                fixed.append((positions, entries, log_det))
+                precision, log_det, projection = prior.precision(known[..., 0])
+                fixed.append((positions, precision, log_det))
                 self._projection = self._projection if projection is None else projection
             else:
-                self.varying.append(Varying(prior, positions, self.layout.place[pattern]))
+                self.varying.append(VaryingPrior(prior, positions, self.sparsity.place[pattern]))
                 wanted.append(parameters)
         places, values, log_dets = zip(*fixed, strict=True)
         self._fixed, self._log_det = (np.concatenate(places), np.concatenate(values)), sum(log_dets)
@@ -90,9 +104,7 @@ class System:
         self._means = np.zeros(self.size)
         for latent, span in zip(self.latents, spans, strict=True):
             self._means[span] = 0 if latent.mean is None else latent.mean
-        self._offset = predictor.offset + sum(
-            part.design @ part.latent.mean for part in gaussian if part.latent.mean is not None
-        )
+        self._offset = predictor.offset + _prior_means(gaussian)
         other = [part for part in parts if part.latent.prior is None]
         self._other_design = sparse.hstack([p.design for p in other], "csr") if other else None
 
@@ -117,14 +129,18 @@ class System:
             )
         ]
 
-    def offset(self, setting: Setting) -> np.ndarray:
-        if self._other_design is None:
-            return self._offset
-        return self._offset + self._other_design @ np.concatenate(setting.coefficients)
+    def offset(self, setting: Setting, tangent: Tangent | None = None) -> np.ndarray:
+        offset, coefficients = self._offset, np.concatenate([np.empty(0), *setting.coefficients])
+        if self._other_design is not None:
+            offset = offset + self._other_design @ coefficients
+        if self.gaps is not None and tangent is not None:
+            inputs = np.pad(coefficients, (len(self.gaps.columns), 0))
+            offset = offset + tangent(inputs[:, None])[self.gaps.which, 0]
+        return offset
 
     def precision(self, parameters: Sequence) -> tuple[np.ndarray, float, np.ndarray | None]:
-        """Q in the layout's storage, its log determinant, and any dense projection."""
-        values, total, projection = self.layout.new_values(), self._log_det, self._projection
+        """Q in the sparsity's storage, its log determinant, and any dense projection."""
+        values, total, projection = self.sparsity.new_values(), self._log_det, self._projection
         add_at(values, *self._fixed)
         for prior, given in zip(self.varying, parameters, strict=True):
             entries, log_det, dense = prior.precision(*given.tolist())
@@ -135,12 +151,13 @@ class System:
     @property
     def record_size(self) -> int:
         """A draw is kept as one vector: hyperparameters, latents and eta."""
-        return self.hyper.size + self.size + self.height * (self.height <= _MOST_KEPT_ROWS)
+        is_kept = self.height <= _MOST_KEPT_ROWS or self.gaps is not None  # sums are slow to derive
+        return self.hyper.size + self.size + (self.height if is_kept else 0)
 
     def record(self, natural: np.ndarray, x: np.ndarray, eta: np.ndarray, out: np.ndarray) -> None:
         start, end = self.hyper.size, self.hyper.size + self.size
         out[:start], out[end:] = natural, eta[: len(out) - end]
-        _gather(x, self.layout.place, self._means, out[start:end])
+        _gather(x, self.sparsity.place, self._means, out[start:end])
 
     def unpack(self, records: np.ndarray) -> dict[str, np.ndarray]:
         """The variables in (chain, draw, record), mostly as views."""
@@ -163,7 +180,7 @@ class System:
 
     def require_memory(self, draws: int, workers: int, chains: int) -> None:
         """Refuse now a fit that would run out later. Laplace has no chains, nor their checks."""
-        factor, entries = self.layout.shape.panel_start[-1], len(self.layout.design.values)
+        factor, entries = self.sparsity.shape.panel_start[-1], len(self.sparsity.design.values)
         # Three factors or inverses, and about 200 numbers a row for the quadrature of the sites.
         working = 8 * (3 * factor + 3 * entries + 200 * self.height)
         require_memory(working, "this model's factorisations")
@@ -171,7 +188,7 @@ class System:
         require_memory(working * workers, f"{workers} workers on this model", remedy)
         spans = zip(self._spans, self._forms, strict=True)
         turned = sum(s.stop - s.start for s, form in spans if form.to_variable is not None)
-        draws, checked = draws * max(chains, 1), 2 * self.height * bool(chains)
+        draws, checked = draws * max(chains, 1), 2 * self.height if chains else 0
         needed = working * workers + 8 * draws * (self.record_size + turned + checked)
         remedy = "Ask for fewer with draws=, or merge areas or times."
         require_memory(needed, f"{draws:,} draws of {self.size:,} effects", remedy)
@@ -181,6 +198,25 @@ class System:
 def _gather(x: np.ndarray, places: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
     for j, place in enumerate(places):
         out[j] = x[unsigned(place)] + means[j]
+
+
+def _gap_function(
+    gaps: Gaps, mean: Entries, forms: Sequence[Form], spans: Sequence[slice]
+) -> GapFunction:
+    gaussian = [part for part in gaps.parts if part.latent.prior is not None]
+    other = [part.design for part in gaps.parts if part.latent.prior is None]
+    return GapFunction(
+        _design(gaussian, forms, spans)[0],
+        sparse.hstack([sparse.csr_array((len(gaps.offset), 0)), *other], "csr"),
+        gaps.offset + _prior_means(gaussian),
+        gaps.shares,
+        gaps.which,
+        mean,
+    )
+
+
+def _prior_means(parts: Sequence[Part]) -> np.ndarray | float:
+    return sum(part.design @ part.latent.mean for part in parts if part.latent.mean is not None)
 
 
 def _design(

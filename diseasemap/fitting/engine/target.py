@@ -63,6 +63,13 @@ def _bent(z: float, bend: float) -> tuple[float, float, float]:
     return value, 1 + bend * z * over, bend * _RADIUS**2 * over * over * over
 
 
+def stretches(bends: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The derivative of each element of the bent z."""
+    result, start = np.ones(len(z)), len(z) - len(bends)
+    result[start:] += bends * z[start:] / np.hypot(z[start:], _RADIUS)
+    return result
+
+
 @kernel
 def evaluate(target: Target, z: np.ndarray) -> Point:
     """It uses x'Qx + |U'z|^2 = u'u - a'Wa - x'(ridge)x, with u = bent z + c, a = A x."""

@@ -21,6 +21,7 @@ from .compiled import kernel
 from .density import Prepared
 from .linalg.root import Root
 from .sites import Quadratics, Sites, secant
+from .sums import Shear, SummedPoint, SummedTarget
 from .system import Setting, System
 from .target import Point, Target, bends_for, evaluate
 
@@ -33,6 +34,9 @@ class Whitening:
 
     def __init__(self, system: System, sites: Sites) -> None:
         self.system, self.sites, self._concave = system, sites, system.likelihood.concave
+        self.sparsity = system.sparsity
+        if sites.tangent is not None:
+            self.sparsity = self.sparsity.with_values(sites.tangent.values)
 
     @cached_property
     def _fixed(self) -> tuple[Prepared, Quadratics]:
@@ -52,7 +56,7 @@ class Whitening:
             return None
         try:
             conditional = Conditional(self, setting)
-            for _ in range(_MOST_MOVES * (self.sites.cavities is not None)):
+            for _ in range(0 if self.sites.cavities is None else _MOST_MOVES):
                 if (moved := conditional.better_sites()) is None:
                     break
                 conditional = Conditional(Whitening(self.system, moved), setting)
@@ -88,23 +92,45 @@ class Conditional:
     def __init__(self, whitening: Whitening, setting: Setting) -> None:
         self.system = system = whitening.system
         self.setting, self.theta, self.sites = setting, setting.theta, whitening.sites
-        self.offset, scales, log_prior = system.offset(setting), setting.scales, setting.log_prior
+        self.offset = system.offset(setting, self.sites.tangent)
+        scales, log_prior = setting.scales, setting.log_prior
         values, log_det_q, projection = system.precision(setting.of_priors)
         self.density, self.quadratics = whitening.likelihood(setting.of_likelihood)
-        self.root = Root(system.layout, values, scales, projection, self.quadratics.weight)
+        self._level_prior = values[:0] if system.levels is None else values[system.levels.positions]
+        self.root = Root(whitening.sparsity, values, scales, projection, self.quadratics.weight)
         linear, at_zero = _about_zero(*self.quadratics[:4], self.offset)
         self._centre = self.root.transposed(linear)
         self._constant = log_prior + log_det_q / 2 - self.root.log_det
         self.log_marginal = self._constant + self._centre @ self._centre / 2 + at_zero
 
     @cached_property
-    def target(self) -> Target:
+    def shear(self) -> Shear | None:
+        """None unless the observations are sums."""
+        system, setting, tangent = self.system, self.setting, self.sites.tangent
+        if system.gaps is None or tangent is None:
+            return None
+        return Shear(
+            system.gaps,
+            tangent,
+            system.sparsity.place,
+            setting.scales,
+            setting.coefficients,
+            self.quadratics.weight,
+            system.levels,
+            self._level_prior,
+        )
+
+    @cached_property
+    def target(self) -> Target | SummedTarget:
         root, (*_, weight, third) = self.root.map, self.quadratics
         bends = bends_for(root, third * math.isinf(self.system.likelihood.ceiling))
-        return Target(root, self.density, self._centre, self.offset, weight, bends, self._constant)
+        linear = Target(
+            root, self.density, self._centre, self.offset, weight, bends, self._constant
+        )
+        return linear if self.shear is None else SummedTarget(linear, self.root, self.shear)
 
     def latent(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """x and eta, if z is not bent."""
+        """x and eta, if z is not bent, and any sums are their tangents."""
         x, a = self.root.apply(z + self._centre)
         return x, a + self.offset
 
@@ -127,8 +153,9 @@ class Conditional:
         """The direction of z in which the weighted total of eta grows."""
         return self.root.transposed(self.quadratics.weight)
 
-    def evaluate(self, z: np.ndarray) -> Point:
-        return evaluate(self.target, z)
+    def evaluate(self, z: np.ndarray) -> Point | SummedPoint:
+        target = self.target
+        return evaluate(target, z) if isinstance(target, Target) else target.evaluate(z)
 
     def below_ceiling(self, z: np.ndarray) -> np.ndarray:
         """A point near z at which no row's eta is above what the likelihood allows."""
@@ -155,7 +182,8 @@ class Conditional:
         if (self.quadratics.weight * move) @ (move * np.abs(move)) < 2:
             return None
         sd = np.sqrt(np.maximum(self.root.variances(), 1e-12))
-        return Sites(self.mean_eta, np.minimum(sd, 1), cavities=self.cavities(sd))
+        cavities, tangent = self.cavities(sd), self.sites.tangent
+        return Sites(self.mean_eta, np.minimum(sd, 1), cavities=cavities, tangent=tangent)
 
     def guarded_log_marginal(self) -> float:
         """``log_marginal``, with the true likelihood in place of sites that cannot be trusted."""

@@ -112,7 +112,7 @@ def areas(data: Data, what: str) -> Axis:
 
 
 def sites(data: Data, what: str) -> Axis:
-    if data.geometry.sites is None:
+    if data.geometry.sites is None or "site" not in data.rows.indices:
         raise DataError(
             f"{what} is an effect by site, so it needs data at points, such as a dm.PointSurvey. "
             "For areas use dm.terms.BYM2, and for the levels of a column dm.terms.Group."

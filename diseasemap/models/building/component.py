@@ -100,7 +100,8 @@ class Sum(Component):
         return replace(total, **changes)
 
     def locate(self, rows: Rows) -> Any:
-        return [part.locate(rows) for part in self.parts]
+        pieces = rows if rows.split is None else rows.split().pieces
+        return [part.locate(pieces) for part in self.parts]
 
     def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
         each = zip(self.parts, located, rng.spawn(len(self.parts)), strict=True)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import sparse
+
+from ..tiles import TILE
 
 type Moments = tuple[np.ndarray, np.ndarray | None]
 
@@ -29,7 +31,7 @@ class Conditional:
 class Product(Conditional):
     """``design @ values``."""
 
-    design: Any
+    design: np.ndarray | sparse.csr_array
     values: np.ndarray
 
     def moments(self, rows: slice) -> Moments:
@@ -99,6 +101,40 @@ class Total(Conditional):
     def unnamed(self, rows: slice) -> np.ndarray | None:
         each = [variance for part in self.parts if (variance := part.unnamed(rows)) is not None]
         return sum(each[1:], each[0]) if each else None
+
+
+@dataclass(frozen=True, eq=False)
+class LogSum(Conditional):
+    """``log(shares @ exp(pieces))``, where each row's pieces follow those of the last.
+
+    A row that has no piece is NaN.
+    """
+
+    pieces: Conditional
+    shares: sparse.csr_array
+
+    def moments(self, rows: slice) -> Moments:
+        def eta(pieces: slice) -> np.ndarray:
+            mean, variance = self.pieces.moments(pieces)
+            return mean if variance is None else mean + variance / 2
+
+        return self._of(eta, rows), None
+
+    def joint(self, rng: np.random.Generator) -> Callable[[slice], np.ndarray]:
+        eta = self.pieces.joint(rng)
+        return lambda rows: self._of(eta, rows)
+
+    def _of(self, eta: Callable[[slice], np.ndarray], rows: slice) -> np.ndarray:
+        first, last, _ = rows.indices(self.shares.shape[0])
+        edges = self.shares.indptr[first : last + 1]
+        total = np.zeros((last - first, eta(slice(0, 1)).shape[1]))
+        for start in range(edges[0], edges[-1], TILE):
+            tile = slice(start, min(start + TILE, edges[-1]))
+            owner = np.searchsorted(edges, np.arange(tile.start, tile.stop), "right") - 1
+            shares = self.shares.data[tile], (owner - owner[0], np.arange(len(owner)))
+            total[owner[0] : owner[-1] + 1] += sparse.csr_array(shares) @ np.exp(eta(tile))
+        total[np.diff(edges) == 0] = np.nan
+        return np.log(total)
 
 
 def by_row(values: np.ndarray) -> Conditional:

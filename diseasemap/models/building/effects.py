@@ -94,6 +94,18 @@ class Effect:
         parts = tuple(replace(part, design=part.design[index]) for part in self.parts)
         return Effect(take(self.value, index), parts, self.offset[index])
 
+    def through(self, matrix: sparse.csr_array) -> "Effect":
+        """``matrix @ self``, for a matrix with few entries in a row."""
+        counts = np.diff(matrix.indptr)
+        if (counts == 1).all() and (matrix.data == 1).all():
+            return self[matrix.indices.astype(int)]
+        slots = np.arange(counts.max())
+        entry = np.minimum(matrix.indptr[:-1, None] + slots, matrix.nnz - 1)
+        weights = np.where(slots < counts[:, None], matrix.data[entry], 0)
+        value = (weights * take(self.value, matrix.indices[entry])).sum(axis=1)
+        parts = tuple(replace(part, design=matrix @ part.design) for part in self.parts)
+        return Effect(value, parts, matrix @ self.offset)
+
     def __add__(self, other: "Effect | float") -> "Effect":
         if isinstance(other, Effect):
             parts = self.parts + other.parts

@@ -1,6 +1,7 @@
 """Whether the data decide a field's range, and whether its knots are enough."""
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.stats import ks_2samp
 
@@ -39,6 +40,23 @@ def range_check(
         message += f" The prior decides it more than the data do: {problem}."
     remedy = 'Refit with priors="pc", and compare.'
     return Check("range", penalised or not problem, message, remedy, advice=True)
+
+
+def spacing_check(field: PlacedField, interpolation: sparse.csr_array, km: np.ndarray) -> Check:
+    """Between nodes, an interpolated field varies less than at them."""
+    pairs = sparse.coo_array(interpolation.T @ interpolation / interpolation.shape[0])
+    apart = field.support.pair_distances(pairs.row, pairs.col, chordal=field.kernel.chordal)
+    range_km = float(np.median(km))
+    kept = float(pairs.data @ field.kernel.correlation(3 / range_km * apart))
+    return Check(
+        "spacing",
+        kept >= LEAST_SHARE_KEPT,
+        f"At the fitted range of {range_km:,.4g} km, interpolation from {len(field.support):,} "
+        f"nodes keeps {kept:.0%} of the field's variance.",
+        f"Under {LEAST_SHARE_KEPT:.0%}, the range is too short for their spacing, and maps are too "
+        "smooth and too sure. Give counts.over a smaller spacing_km=.",
+        advice=True,
+    )
 
 
 def knots_check(

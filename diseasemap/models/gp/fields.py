@@ -2,12 +2,12 @@
 
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
-from ...data_schemas import DataError, Locations, Observations, as_table
+from ...data_schemas import Data, DataError, Locations, Observations, as_table
 from ...data_schemas.limits import check_dense_sites
+from ...data_schemas.sources import TableSource
 from ...data_schemas.validation.options import one_of, require
 from ..subset import choose_knots
 from .kernels import KERNELS, Kernel
@@ -32,9 +32,9 @@ class Exact:
 
     kernel: str = "exponential"
 
-    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
-        check_dense_sites(len(survey.sites))
-        return AtSites(survey.sites, kernel)
+    def _place(self, data: Data, design: np.ndarray, kernel: Kernel) -> PlacedField:
+        check_dense_sites(len(sites_of(data)))
+        return AtSites(sites_of(data), kernel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Knots:
     >>> model = dm.subset_gp(survey, field=dm.Knots(100, seed=3))  # doctest: +SKIP
     """
 
-    knots: Any = None
+    knots: int | TableSource | Locations | np.ndarray | None = None
     _: KW_ONLY
     seed: int = 0
     kernel: str = "exponential"
@@ -65,8 +65,10 @@ class Knots:
         if not isinstance(self.seed, Integral):  # or else each process would draw other knots
             object.__setattr__(self, "seed", int(np.random.default_rng(self.seed).integers(2**31)))
 
-    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
-        knots = _knots(self, survey, design)
+    def _place(self, data: Data, design: np.ndarray, kernel: Kernel) -> PlacedField:
+        if not isinstance(data, Observations):
+            raise DataError("Knots are chosen among a survey's sites. Here, use dm.Vecchia().")
+        knots = _knots(self, data, design)
         check_dense_sites(len(knots))
         return AtKnots(knots, kernel)
 
@@ -91,26 +93,36 @@ class Vecchia:
     _: KW_ONLY
     kernel: str = "exponential"
 
-    def _place(self, survey: Observations, design: np.ndarray, kernel: Kernel) -> PlacedField:
+    def _place(self, data: Data, design: np.ndarray, kernel: Kernel) -> PlacedField:
         if not (isinstance(self.neighbours, Integral) and 1 <= self.neighbours <= MAX_NEIGHBOURS):
             raise DataError(
                 f"Vecchia takes 1 to {MAX_NEIGHBOURS} neighbours, not {self.neighbours!r}."
             )
-        return AtNeighbours(survey.sites, kernel, int(self.neighbours))
+        return AtNeighbours(sites_of(data), kernel, int(self.neighbours))
 
 
 type Field = Exact | Knots | Vecchia
 
 
-def place(field: Field, survey: Observations, design: np.ndarray) -> PlacedField:
+def sites_of(data: Data) -> Locations:
+    if data.geometry.sites is None:
+        raise DataError(
+            "A Gaussian process is an effect by site, so it needs data at points, such as a "
+            "dm.PointSurvey, or counts that are sums over a grid. For areas use dm.terms.BYM2, "
+            "and for the levels of a column dm.terms.Group."
+        )
+    return data.geometry.sites
+
+
+def place(field: Field, data: Data, design: np.ndarray) -> PlacedField:
     require("field", field, (Exact, Knots, Vecchia), "Use dm.Exact(), dm.Knots() or dm.Vecchia().")
     kernel = KERNELS[one_of("kernel", field.kernel, KERNELS)]
-    if len(survey.sites) < 3:
+    if len(sites_of(data)) < 3:
         raise DataError(
             f"A spatial field needs at least 3 distinct sites; this survey has "
-            f"{len(survey.sites)}. Check the coordinate columns, or pass field=None."
+            f"{len(sites_of(data))}. Check the coordinate columns, or pass field=None."
         )
-    return field._place(survey, design, kernel)
+    return field._place(data, design, kernel)
 
 
 def _knots(field: Knots, survey: Observations, design: np.ndarray) -> Locations:

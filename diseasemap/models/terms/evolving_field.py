@@ -32,6 +32,11 @@ def evolving_field(
     data, axis, name = scope.data, unit.axis, scope.effect_name()
     if axis.sites is not None or len(unit.processes) > 1:
         raise DataError("Cross a GaussianProcess with AR1(), RandomWalk() or Group(column).")
+    if data.geometry.sites is not None and "site" not in data.rows.indices:
+        raise DataError(
+            "Under sums over pixels, a field cannot change with time. Let the areas change, with "
+            "Interaction(IID(), AR1())."
+        )
     levels, level = np.unique(unit.place(scope.rows).index, return_inverse=True)
     if len(levels) < 2:
         raise DataError(f"{axis.title!r} has one value, so use a GaussianProcess alone.")
@@ -97,7 +102,7 @@ type _Carried = tuple[Effect, Tensor, list[Axis], ScatteredProcess | None]
 def _at_every_pair(called: Name, name: str, grid: _Grid) -> _Carried:
     spatial, axis, layers, cells, cell = grid
     (level, site), projected = cells[cell].T, spatial.field.projected
-    space = spatial.field.process(spatial.survey.sites, spatial.decay)
+    space = spatial.field.process(spatial.sites, spatial.decay)
     prior = SeparableProcess(space, layers, cells)
     grid.check(prior.entries)
     dims = dimension(f"{name}_layer", range(len(layers))), spatial.axis.dim

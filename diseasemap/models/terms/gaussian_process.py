@@ -1,4 +1,4 @@
-"""A Gaussian process over survey sites."""
+"""A Gaussian process over survey sites, or over the nodes of a grid."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from ...data_schemas import DataError, Locations, Observations, Rows
-from ..building import axes
+from ...data_schemas import Data, DataError, Locations, Observations, Rows
 from ..building.axes import Axis
 from ..building.component import Component
-from ..building.conditionals import Conditional
+from ..building.conditionals import Conditional, Product
 from ..building.latents import dimension
 from ..building.parameters import POSITIVE, derived
 from ..building.scope import Scope
 from ..checks import Check, Evidence
 from ..draws import Draws
-from ..gp.advice import knots_check, range_check
+from ..gp.advice import knots_check, range_check, spacing_check
 from ..gp.conditional import Kriged
-from ..gp.fields import Exact, Field, Knots, place
+from ..gp.fields import Exact, Field, Knots, place, sites_of
 from ..gp.kriging import FieldDraws
 from ..gp.placed import PlacedField, unit_effect
 from ..priors import Exponential
@@ -57,17 +57,19 @@ class GaussianProcess(Term):
         name, report = scope.effect_name("field"), "sd" if scope.named or self.name else "variance"
         sd = scope.sd(pc=PC_FIELD_SD, report=report)
         spatial = self._spatial(scope, name)
-        sites = spatial.survey.sites
+        sites, to_rows = spatial.sites, scope.data.interpolation(scope.rows)
+        assert to_rows is not None
         unit, raw = unit_effect(
             spatial.field, scope.latent(name), spatial.axis.dim, sites, spatial.decay
         )
         text = f"effect of {name}" if scope.named else "spatial field"
         recorded = scope.record(name, sd * raw, [spatial.axis], text)
+        power = "^2" if report == "sd" else ""
         return Process(
-            effect=unit[scope.data.place] * sd,
+            effect=unit.through(to_rows) * sd,
             symbol=f"{name}[site]",
             definitions=[
-                f"cov({name}) = {scope.name}_{report}{'^2' * (report == 'sd')} * {spatial.formula}",
+                f"cov({name}) = {scope.name}_{report}{power} * {spatial.formula}",
                 spatial.range_formula,
             ],
             methods=spatial.words(name),
@@ -76,18 +78,17 @@ class GaussianProcess(Term):
             spatial=spatial,
             values=recorded.value,
             sd=sd,
+            interpolation=to_rows if to_rows.nnz > to_rows.shape[0] else None,
         )
 
     def _spatial(self, scope: Scope, name: str) -> "Spatial":
         """Lay the field over the data, and declare its decay."""
-        data = scope.data
-        sites, linear = axes.sites(data, "A Gaussian process").sites, scope.linear
-        assert sites is not None
+        data, linear = scope.data, scope.linear
         design = linear.matrix(scope.rows) if linear else np.empty((len(scope.rows), 0))
-        assert isinstance(data, Observations)
         field = place(self.field, data, design)
+        dimension("site", range(len(sites_of(data))))
 
-        pc = Exponential(rate=-np.log(0.05) * short_range_km(sites) / 3)
+        pc = Exponential(rate=-np.log(0.05) * short_range_km(data.observed_sites) / 3)
         decay_name, range_name = (scope.qualified(n, bare=True) for n in ("decay", "range_km"))
         decay = scope.parameter(
             "decay",
@@ -133,15 +134,19 @@ class Spatial:
     decay_name: str
     range_name: str
     penalised: bool  # whether the decay has its default prior
-    survey: Observations
+    data: Data
     design: np.ndarray
+
+    @property
+    def sites(self) -> Locations:
+        return sites_of(self.data)
 
     @property
     def settled(self) -> list[tuple[Field, Field]]:
         """Knots may have been drawn, or read from a file. These are the same, as coordinates."""
         if not self.field.projected:
             return []
-        places = self.field.support.to_crs(self.survey.crs).xy
+        places = self.field.support.to_crs(self.sites.crs).xy
         return [(self.given, Knots(places, kernel=self.given.kernel))]
 
     @property
@@ -164,16 +169,23 @@ class Process(Component):
     spatial: Spatial
     values: Tensor  # on the field's support
     sd: Tensor
+    interpolation: sparse.csr_array | None = None  # to the data's rows, if they lie between sites
 
     @property
     def field(self) -> PlacedField:
         return self.spatial.field
 
     def locate(self, rows: Rows) -> Any:
-        assert rows.places is not None
-        return np.asarray(rows.places.cartesian_km)
+        """The rows' weights on the sites; or their places, if the field is kriged to them."""
+        if rows.places is None:
+            raise DataError("The model has a field, so new rows need shapes: give a GeoDataFrame.")
+        if self.interpolation is None:
+            return np.asarray(rows.places.cartesian_km)
+        return self.spatial.data.interpolation(rows)
 
     def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+        if sparse.issparse(located):
+            return Product(located, np.ascontiguousarray(draws[self.values].T))
         state = draws[self.values].T, draws[self.sd] ** 2, draws[self.spatial.decay]
         return Kriged(FieldDraws(self.field, *state), located)
 
@@ -185,6 +197,9 @@ class Process(Component):
         if own.decay not in draws:
             return
         km, prior = 3 / draws[own.decay], 3 / draws.from_prior(own.decay)
-        yield range_check(own.range_name, own.survey.sites, km, prior, own.penalised)
+        yield range_check(own.range_name, own.data.observed_sites, km, prior, own.penalised)
+        if self.interpolation is not None:
+            yield spacing_check(self.field, self.interpolation, km)
         if self.field.projected:
-            yield knots_check(self.field, own.survey, own.design, km, evidence.overdispersed)
+            assert isinstance(own.data, Observations)
+            yield knots_check(self.field, own.data, own.design, km, evidence.overdispersed)

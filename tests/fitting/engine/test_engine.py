@@ -20,7 +20,7 @@ from diseasemap.fitting.engine.compiled import address_of
 from diseasemap.fitting.engine.density import Prepared
 from diseasemap.fitting.engine.interpreter import interpreted
 from diseasemap.fitting.engine.linalg.design import Entries
-from diseasemap.fitting.engine.linalg.root import Layout, Root
+from diseasemap.fitting.engine.linalg.root import Sparsity, Root
 from diseasemap.fitting.engine.mcmc.elliptical import slice_move
 from diseasemap.fitting.engine.mcmc.hamiltonian import transition
 from diseasemap.fitting.engine.system import System
@@ -39,12 +39,12 @@ def test_density_and_gradient_equal_pymcs_after_the_change_of_variables(name):
     logp = graph.compile_logp(mode="FAST_COMPILE")
 
     def direct(given, z):
-        bends = np.pad(given.target.bends, (system.layout.core_size, 0))
+        bends = np.pad(given.target.bends, (system.sparsity.core_size, 0))
         stretch = 1 + bends * z / np.hypot(z, 3)
         return linear(given, bent(given, z)) + np.log(stretch).sum()
 
     def bent(given, z):
-        bends = np.pad(given.target.bends, (system.layout.core_size, 0))
+        bends = np.pad(given.target.bends, (system.sparsity.core_size, 0))
         return z + bends * (np.hypot(z, 3) - np.hypot(1, 3))
 
     def linear(given, z):
@@ -52,7 +52,7 @@ def test_density_and_gradient_equal_pymcs_after_the_change_of_variables(name):
         rank = len(z) - system.constraints.shape[0]
         _, stretches, directions = linalg.svd(jacobian)
         assert np.allclose(
-            system.constraints @ given.latent(z)[0][system.layout.place], 0, atol=1e-7
+            system.constraints @ given.latent(z)[0][system.sparsity.place], 0, atol=1e-7
         )
         point = {}
         for variable, values in variables_at(given, z).items():
@@ -79,7 +79,7 @@ def test_density_and_gradient_equal_pymcs_after_the_change_of_variables(name):
     assert np.allclose(spread @ bent(given, z), point.eta - given.mean_eta)
     assert np.allclose(given.root.transposed(np.eye(system.height)), spread.T)
 
-    if not system.layout.design.projected:
+    if not system.sparsity.design.projected:
         steps = 1e-4 * np.eye(len(centre))
         values = [
             Conditional(whitening, s).log_marginal
@@ -134,8 +134,8 @@ def test_nuts_keeps_a_density_that_is_far_from_normal(step, depth):
     # Two rows with a flat prior and sites of weight 1, so that eta is z, bent in the second.
     both, ones = np.arange(2), np.ones(2)
     design = Entries(both, both, ones, 0 * both)
-    layout = Layout(np.array([both, both]), sparse.coo_array((0, 2)), design, None, 2)
-    root = Root(layout, layout.new_values(), ones, None, ones)
+    sparsity = Sparsity(np.array([both, both]), sparse.coo_array((0, 2)), design, None, 2)
+    root = Root(sparsity, sparsity.new_values(), ones, None, ones)
     density = Prepared(address_of(log_gamma), np.array([1.5]), both)
     target = Target(root.map, density, 0 * ones, 0 * ones, ones, np.array([-0.4]), 0.0)
     grid = np.linspace(-20, 20, 4001)

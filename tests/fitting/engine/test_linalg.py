@@ -8,7 +8,7 @@ from diseasemap.fitting.engine.linalg import symbolic
 from diseasemap.fitting.engine.linalg.cholesky import Factor
 from diseasemap.fitting.engine.linalg.design import Entries, add_at
 from diseasemap.fitting.engine.linalg.inverse import selected_inverse
-from diseasemap.fitting.engine.linalg.root import Layout, Root
+from diseasemap.fitting.engine.linalg.root import Sparsity, Root
 from diseasemap.fitting.engine.linalg.symbolic import analyse
 from diseasemap.models.gmrf.spatial import intrinsic
 from diseasemap.models.gmrf.variances import marginal_variances
@@ -104,16 +104,16 @@ def test_a_root_gives_the_dense_covariance_beside_a_flat_intercept(scale):
     part, row, column = np.nonzero(parts)
     pattern, entries = np.array(np.nonzero(np.tril(prior))), parts[part, row, column]
     design = Entries(row, column, entries, part)
-    layout = Layout(pattern, sparse.coo_array(sums), design, None, len(seen))
-    values = layout.new_values()
-    add_at(values, layout.positions(pattern), prior[*pattern])
-    root = Root(layout, values, scales, None, weights)
+    sparsity = Sparsity(pattern, sparse.coo_array(sums), design, None, len(seen))
+    values = sparsity.new_values()
+    add_at(values, sparsity.positions(pattern), prior[*pattern])
+    root = Root(sparsity, values, scales, None, weights)
 
     a = np.tensordot(scales, parts, 1)
     covariance = constrained_covariance(prior + a.T * weights @ a, sums)
     x, rows = root.apply(np.eye(len(prior)))
-    x, rows = x[layout.place].T, rows.T
-    assert layout.core_size == len(prior) - len(seen)
+    x, rows = x[sparsity.place].T, rows.T
+    assert sparsity.core_size == len(prior) - len(seen)
     assert np.allclose(x.T @ x, covariance, rtol=1e-4, atol=1e-6)
     assert np.allclose(rows, x @ a.T)
     assert np.allclose(root.transposed(weights), rows @ weights, atol=1e-6)

@@ -18,7 +18,7 @@ from ..sites import Sites
 from ..system import System
 from ..whitening import Conditional, Whitening
 from .exploration import Exploration, explore_again
-from .propagation import Tilted, match_moments, tilted
+from .propagation import Tilted, match_moments, relinearised, tilted
 
 _MOST_UPDATES, _TOLERANCE = 8, 0.03  # in sds
 _MOST_ROUNDS = 2  # of further anchors
@@ -148,7 +148,8 @@ def _fit(system: System, task: tuple[Sites, np.ndarray]) -> Anchor:
         before, rows = given.guarded_log_marginal(), tilted(given)
         for _ in range(_MOST_UPDATES):
             updated, mismatch = match_moments(given, rows)
-            if mismatch < _TOLERANCE and _shift_of_total(given, rows) < _TOLERANCE:
+            updated, turned = relinearised(given, updated)
+            if max(mismatch, turned) < _TOLERANCE and _shift_of_total(given, rows) < _TOLERANCE:
                 break
             if not (moved := Whitening(system, updated.plain).at(theta)):
                 break

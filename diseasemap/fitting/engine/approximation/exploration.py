@@ -84,7 +84,7 @@ def explore(
     enough, sample = 100 * max(d, 2), _Sample(sites, workers, rng, proposal)
     if alone:  # a lone mode needs a short schedule, if the weights then turn out even
         count, emulator = 64 if d <= 5 else 256, None
-        if d <= 5 and system.layout.entries > _WORTH_EMULATING:
+        if d <= 5 and system.sparsity.entries > _WORTH_EMULATING:
             exact = partial(log_marginals, workers, sites)
             emulator = Emulator(exact, lambda thetas: system.hyper(thetas)[0], d)
         sample.extend(count, np.sqrt(_HOT * _COOL), emulator=emulator)

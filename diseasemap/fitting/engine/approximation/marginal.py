@@ -47,7 +47,7 @@ class Marginal:
 
     def gradient(self, theta: np.ndarray) -> np.ndarray:
         value, given, system = self(theta), self._last, self._system
-        plain = given and given.is_trusted and not system.layout.design.projected
+        plain = given and given.is_trusted and not system.sparsity.design.projected
         if given and plain and len(theta) >= _WORTH_INVERSE:
             slopes = by_selected_inverse(given)
         else:
@@ -69,7 +69,8 @@ def by_selected_inverse(given: Conditional) -> np.ndarray:
 
     def gain(there: Setting) -> float:
         total = there.log_prior - here.log_prior + spread.by_scale @ (there.scales - here.scales)
-        total += slope @ (system.offset(there) - given.offset) if here.coefficients else 0
+        if here.coefficients:
+            total += slope @ (system.offset(there, given.sites.tangent) - given.offset)
         for k, (new, old) in enumerate(zip(there.of_priors, here.of_priors, strict=True)):
             total += of_prior(k, new) - priors_here[k] if (new != old).any() else 0
         if not all(map(np.array_equal, there.of_likelihood, here.of_likelihood)):

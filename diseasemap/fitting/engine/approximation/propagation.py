@@ -5,6 +5,7 @@ the mean and variance that it would have under the row's true likelihood, and so
 Laplace approximation for skewness.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..whitening import Conditional, Whitening
 
 _REACH = 6.0  # of the midpoint rule, in sds either way
 _DAMPING = 0.8
+_PAIRS = 16  # of draws, over which a sum is linearised
+_ROW_SD = 0.3  # a tangent's move on the log scale is judged as if against this
 
 
 class Tilted(NamedTuple):
@@ -29,7 +32,8 @@ class Tilted(NamedTuple):
 
 def first_guess(system: System) -> Sites:
     centre = system.likelihood.guess(system.rows)
-    return _inside(system, centre, np.full(len(centre), 0.01))
+    sites = _inside(system, centre, np.full(len(centre), 0.01))
+    return sites if system.gaps is None else replace(sites, tangent=system.gaps.flat())
 
 
 def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = False) -> Sites:
@@ -49,6 +53,8 @@ def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = Fals
         else:
             matching = True
             proposal, error = match_moments(current, tilted(current))
+        proposal, turned = relinearised(current, proposal)
+        error = max(error, turned)
         following = Whitening(system, proposal.plain).at(theta)
         if following is None:
             break
@@ -56,6 +62,20 @@ def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = Fals
         if error < (0.1 if roughly else 0.01):
             break
     return sites
+
+
+def relinearised(current: Conditional, sites: Sites) -> tuple[Sites, float]:
+    """These sites, with any sums linearised over the current draws; and how far that moved them."""
+    gaps, shear, old = current.system.gaps, current.shear, current.sites.tangent
+    if gaps is None or shear is None or old is None:
+        return sites, 0.0
+    # The same deviates every time, so that the iteration has a fixed point.
+    deviates = np.random.default_rng(0).standard_normal((current.system.size, _PAIRS))
+    noise = current.root.apply(deviates)[0]
+    inputs = shear.inputs(current.mean[0][:, None] + np.hstack([noise, -noise]))
+    new = gaps.towards(old, inputs, _DAMPING)
+    moved = np.sqrt(np.mean((new(inputs) - old(inputs)) ** 2))
+    return replace(sites, tangent=new), float(moved / _ROW_SD)
 
 
 def tilted(given: Conditional) -> Tilted:

@@ -30,12 +30,16 @@ class Draws(NamedTuple):
     score
         The exact log density's slope along the direction of the total, per sd. The true posterior
         gives it a mean of zero (Stein's identity), and a bias of b sds gives it a mean of -b.
+    misfit
+        For each row that is a sum, the square of what its tangent misses, over the variance that
+        the likelihood and the level effects allow it. It is added up over the draws.
     """
 
     x: np.ndarray
     eta: np.ndarray
     log_weight: np.ndarray
     score: np.ndarray
+    misfit: np.ndarray | float
 
 
 def draw(given: Conditional, anchor: Anchor, count: int, rng: np.random.Generator) -> Draws:
@@ -56,7 +60,13 @@ def draw(given: Conditional, anchor: Anchor, count: int, rng: np.random.Generato
     if bent:
         log_weight -= (square * move) @ (skewness / anchor.sd**3 / 6)
         log_weight += move @ (skewness / anchor.sd / 2)
-    return Draws(x, eta, log_weight, score / np.linalg.norm(direction))
+    misfit = 0.0
+    if given.shear is not None:
+        sheared = given.shear(x.T)
+        x[:, given.shear.places] += sheared.move.T
+        eta += sheared.left.T
+        misfit = weight * (sheared.remainder * sheared.left).sum(axis=1)
+    return Draws(x, eta, log_weight, score / np.linalg.norm(direction), misfit)
 
 
 def _within_bounds(

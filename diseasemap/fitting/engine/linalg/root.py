@@ -5,6 +5,7 @@ It is eliminated in closed form. With precision q, coefficient s and the row's w
 of the row keeps the share q / (q + w s^2) of that weight. Only the rest, the *core*, is factorised.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _RIDGE, _LEAST_RIDGE = 1e-6, 1e-12
 _BYTES_A_PAIR = 40  # at the peak of the analysis
 
 
-class Layout:
+class Sparsity:
     """Where everything is stored. x has the core in the factor's order, then the private effects.
 
     Attributes
@@ -43,7 +44,9 @@ class Layout:
         height: int,
     ) -> None:
         count, self.size = constraints.shape
-        is_private = _private_entries(prior_pattern, constraints, entries, self.size)
+        self._is_private = is_private = _private_entries(
+            prior_pattern, constraints, entries, self.size
+        )
         private = entries.where(is_private)
         self.private = private._replace(row=private.row.astype(np.uint32))
         core = np.setdiff1d(np.arange(self.size), self.private.column)
@@ -70,6 +73,14 @@ class Layout:
     def entries(self) -> int:
         """Of the factor and the design, which is a measure of the work at each theta."""
         return self.shape.panel_start[-1] + len(self.design.values)
+
+    def with_values(self, values: np.ndarray) -> "Sparsity":
+        """With other values for the design's entries, which must have been given row by row."""
+        changed, design = copy(self), copy(self.design)
+        design.values = values[~self._is_private]
+        changed.design = design
+        changed.private = self.private._replace(value=values[self._is_private])
+        return changed
 
     def positions(self, pattern: np.ndarray) -> np.ndarray:
         """Where entries of Q go in ``new_values``."""
@@ -128,25 +139,25 @@ class Root:
 
     def __init__(
         self,
-        layout: Layout,
+        sparsity: Sparsity,
         values: np.ndarray,
         scales: np.ndarray,
         projection: np.ndarray | None,
         weights: np.ndarray,
     ) -> None:
-        self._layout, private = layout, layout.private
+        self._sparsity, private = sparsity, sparsity.private
         precisions = values[len(values) - len(private.row) :]
         kept, self._shares, log_det = _eliminate(
             private.row, private.value, private.part, scales, precisions, weights
         )
-        prior = values[layout.constrained_diagonal]
-        self._matrix = Matrix(layout.design, scales, projection)
+        prior = values[sparsity.constrained_diagonal]
+        self._matrix = Matrix(sparsity.design, scales, projection)
         self._matrix.add_gram(values, kept)
-        ridge = _add_ridge(values, layout.constrained_diagonal, prior)
-        self._factor = Factor(layout.shape, values)
+        ridge = _add_ridge(values, sparsity.constrained_diagonal, prior)
+        self._factor = Factor(sparsity.shape, values)
         self.log_det = log_det + self._factor.log_det
         core = self._factor.panels, self._factor.basis, self._matrix.scaled
-        self.map = Map(*core, private.row, self._shares, layout.constrained, ridge)
+        self.map = Map(*core, private.row, self._shares, sparsity.constrained, ridge)
 
     def apply(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x and A x, for a vector or for each column of a matrix."""
@@ -154,37 +165,46 @@ class Root:
             return apply(self.map, u.copy())
         x = self._factor.backward(self._factor.project(u.copy()))
         a = self._matrix.apply(x)
-        _restore_many(x, a, self._layout.private.row, self._shares)
+        _restore_many(x, a, self._sparsity.private.row, self._shares)
         return x, a
 
     def transposed(self, by_row: np.ndarray) -> np.ndarray:
         """The gradient in u of a function with this gradient in A x; likewise for a matrix."""
-        layout = self._layout
+        sparsity = self._sparsity
         if by_row.ndim == 1:
             return transposed(self.map, np.ascontiguousarray(by_row), np.empty(0))
-        result, kept = _reduce_many(by_row, layout.private.row, self._shares, layout.size)
+        result, kept = _reduce_many(by_row, sparsity.private.row, self._shares, sparsity.size)
         self._matrix.add_transposed(kept, result)
         return self._factor.project(self._factor.forward(result))
+
+    def transposed_latents(self, by_x: np.ndarray) -> np.ndarray:
+        """The gradient in u of a function with this gradient in x."""
+        core, root = self._sparsity.core_size, self.map
+        result, by_row = by_x.copy(), np.zeros(len(root.matrix.starts) - 1)
+        by_row[root.private_rows] = self._shares[:, 2] * by_x[core:]
+        result[core:] *= self._shares[:, 3]
+        add_transposed(root.matrix, by_row, result)
+        return project(forward(result, root.panels), root.panels, root.basis)
 
     def variances(self) -> np.ndarray:
         """Of each element of A x."""
         return self._with_private(self._matrix.variances(selected_inverse(self._factor)))
 
     def _with_private(self, of_core: np.ndarray) -> np.ndarray:
-        result, rows, (kept, noise) = of_core.copy(), self._layout.private.row, self._shares.T[:2]
+        result, rows, (kept, noise) = of_core.copy(), self._sparsity.private.row, self._shares.T[:2]
         result[rows] = kept**2 * of_core[rows] + noise**2
         return result
 
     def spread(self, mean: np.ndarray, slope: np.ndarray, weights: np.ndarray) -> Spread:
         """Given the mean of x, and the sites' slopes there and their weights."""
-        private, covariance = self._layout.private, selected_inverse(self._factor)
+        private, covariance = self._sparsity.private, selected_inverse(self._factor)
         of_core, rows = self._matrix.variances(covariance), private.row
         kept, noise, by_core, own_noise = self._shares.T
         core_weights = weights.copy()
         core_weights[rows] *= kept
         by_scale = self._matrix.slopes(mean, covariance, slope, core_weights)
         with_row = by_core * kept * of_core[rows] + own_noise * noise
-        each = slope[rows] * mean[self._layout.core_size :] - weights[rows] * with_row
+        each = slope[rows] * mean[self._sparsity.core_size :] - weights[rows] * with_row
         by_scale += np.bincount(private.part, private.value * each, len(by_scale))
         entries = np.concatenate([covariance, by_core**2 * of_core[rows] + own_noise**2])
         return Spread(entries, self._with_private(of_core), by_scale)

@@ -153,7 +153,7 @@ def _adapt(chain: Chain, acceptance: float, whitening: Whitening) -> None:
         # The jumps that give most effective draws of theta for their time, counted in steps.
         jumps, system = np.arange(1, _MOST_JUMPS + 1), whitening.system
         moving = 1 - (1 - rate) ** jumps
-        each = 1 + system.layout.shape.cost + 2 * bool(system.density.random)
+        each = 1 + system.sparsity.shape.cost + 2 * bool(system.density.random)
         each += 4 * (whitening.sites.cavities is not None)
         chain.jumps = int(
             jumps[np.argmax(moving / (2 - moving) / (each * jumps + 2**chain.depth + 2))]

@@ -8,8 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from ..compiled import kernel
+from ..sums import SummedPoint, SummedTarget
 from ..target import Point, Target, evaluate, force
 
 QUARTER_TURN = math.pi / 2  # reaches an independent point of a standard normal
@@ -25,12 +27,27 @@ class Path(NamedTuple):
     left_support: bool
 
 
-def transition(
-    target: Target, point: Point, step: float, depth: int, rng: np.random.Generator
-) -> tuple[Point, Path]:
+def transition[P: (Point, SummedPoint, Point | SummedPoint)](
+    target: Target | SummedTarget, point: P, step: float, depth: int, rng: np.random.Generator
+) -> tuple[P, Path]:
     """Double the path forwards or backwards, until it turns back or has this depth."""
     momentum, uniforms = rng.standard_normal(len(point.z)), rng.random(2**depth + 2 * depth)
-    return _transition(target, point, momentum, step, depth, uniforms)
+    # A step through thousands of pixels is slow enough for the same code to run uncompiled.
+    run = _transition if isinstance(target, Target) else _transition.py_func  # type: ignore[attr-defined]
+    return run(target, point, momentum, step, depth, uniforms)  # type: ignore[arg-type, return-value]
+
+
+def _evaluate(target, z):  # type: ignore[no-untyped-def]
+    return target.evaluate(z)
+
+
+def _force(target, point):  # type: ignore[no-untyped-def]
+    return target.force(point)
+
+
+# What those two mean in compiled code, where the target is a plain one.
+overload(_evaluate, inline="always")(lambda target, z: lambda target, z: evaluate(target, z))
+overload(_force, inline="always")(lambda target, point: lambda target, point: force(target, point))
 
 
 @kernel
@@ -43,7 +60,7 @@ def _transition(
     uniforms: np.ndarray,
 ) -> tuple[Point, Path]:
     # A phase is z, the momentum and the force. `firsts[k]` began the current run of 2^k steps.
-    earliest = latest = point.z, momentum, force(target, point)
+    earliest = latest = point.z, momentum, _force(target, point)
     firsts = [latest for _ in range(depth)]
     energy = _kick(momentum, momentum, 0.0) - point.logp
     log_total, steps, acceptance = 0.0, 0, 0.0
@@ -53,8 +70,8 @@ def _transition(
         for count in range(2**level):
             # Half a kick, a rotation, and half a kick: reversible, and it keeps volume.
             z, momentum = _kick_and_rotate(*phase, way * step)
-            reached = evaluate(target, z)
-            phase = z, momentum, force(target, reached)
+            reached = _evaluate(target, z)
+            phase = z, momentum, _force(target, reached)
             log_weight = energy + reached.logp - _kick(momentum, phase[2], way * step)
             if not log_weight > -_DIVERGENT:
                 return point, Path(

@@ -1,0 +1,190 @@
+"""Cut areas into pieces, by a grid or by a table of smaller areas, and share out their people."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ..errors import DataError, listing
+from ..geometry import Areas
+from ..grid import Grid
+from ..io.rasters import Georeference
+from ..locations import SAME_SITE_KM, Locations
+from ..pieces import Pieces
+from ..sources import RasterSource
+from ..validation.columns import find_column, has_column, numbers
+from ..validation.coordinates import has_geometry
+from ..validation.labels import positions_of
+from ..validation.rows import Problems
+from .residents import NEARBY_KM, Residents, residents
+from .zonal import cells_under
+
+_MOST_UNCOVERED = 0.1  # of an area's people, who may take the covariates of the nearest pixel
+_SLIVER = 1e-6  # of a pixel, or of an area's people: so little is rounding
+_MOST_SQUARES, _LEAST_ACROSS = 4000, 10  # of the nodes' lattice, by default
+
+
+def outlines(areas: Areas) -> gpd.GeoSeries:
+    shapes = areas.shapes()
+    if shapes is None or shapes.crs is None:
+        raise DataError(
+            "Pixels are matched to areas by their outlines. Build the graph from polygons that "
+            "have a CRS, as in dm.Neighbours.from_polygons, or give it polygons=."
+        )
+    if (lacking := (shapes.isna() | shapes.is_empty).to_numpy()).any():
+        raise DataError(f"The areas {listing(shapes.index[lacking])} have no outline. Add theirs.")
+    return shapes
+
+
+def cover(areas: Areas, grid: Grid) -> sparse.csr_array:
+    """Area by pixel in the grid's mask: the part of the pixel that lies in the area."""
+    inside, rows = grid.mask.ravel(), []
+    position, shape = np.cumsum(inside) - 1, (1, int(inside.sum()))
+    layout = Georeference(grid.crs, grid.transform, grid.shape)
+    for cells, share in cells_under(outlines(areas), layout):
+        kept = inside[cells] & (share > _SLIVER)
+        rows.append(
+            sparse.csr_array((share[kept], (0 * cells[kept], position[cells[kept]])), shape)
+        )
+    return sparse.vstack(rows, "csr")
+
+
+def of_grid(
+    areas: Areas,
+    grid: Grid,
+    population: RasterSource,
+    density: bool | None,
+    has_cases: np.ndarray,
+) -> tuple[Pieces, list[str]]:
+    """A piece for each area in each pixel, and what must be said of them."""
+    found, land = residents(grid, outlines(areas), population, density), cover(areas, grid)
+    notes, empty = _uncovered(areas, grid, found), found.total <= 0
+    if (lost := empty & (has_cases | (land.sum(axis=1) == 0))).any():
+        raise DataError(
+            f"The areas {areas.name(np.flatnonzero(lost))} have no populated pixel, so there is "
+            "nowhere for their cases to arise. Use a population raster and a grid that cover "
+            "them, or merge each with a neighbour."
+        )
+    if empty.any():
+        notes.append(
+            f"The raster has nobody in {areas.name(np.flatnonzero(empty))}, so the population "
+            "there is spread evenly."
+        )
+    people = sparse.csr_array(found.people + sparse.diags_array(1.0 * empty) @ land)
+    area, pixel = (people + land).nonzero()
+    sizes = people[area, pixel]
+    sizes[sizes < _SLIVER * people.sum(axis=1)[area] / len(sizes)] = 0
+    table = grid.table().iloc[pixel].reset_index(drop=True)
+    return Pieces(area.astype(int), sizes, table, grid._locations()[pixel], "pixel"), notes
+
+
+def _uncovered(areas: Areas, grid: Grid, found: Residents) -> list[str]:
+    """Refuse areas in which many people live off the grid, and say if a few do."""
+    share = pd.Series(found.unpredicted / np.maximum(found.total, 1e-300), areas.labels)
+    worst = share[share > 0].sort_values(ascending=False)
+
+    def named(some: pd.Series) -> str:
+        return listing([f"{area} ({part:.1%})" for area, part in some.items()], quote=False)
+
+    if len(many := worst[worst > _MOST_UNCOVERED]):
+        raise DataError(
+            " ".join(
+                [
+                    "People live where the grid has no pixel, or a covariate is missing, in the "
+                    f"areas {named(many)}.",
+                    *grid.notes,
+                    "Fill the rasters' gaps, or use rasters that cover these areas.",
+                ]
+            )
+        )
+    if not len(worst):
+        return []
+    return [
+        f"{found.unpredicted.sum():,.0f} people live where the grid has no value, in "
+        f"{named(worst)}. They take the covariates of the nearest pixel within {NEARBY_KM} km, or "
+        "else of their area's other people."
+    ]
+
+
+def of_table(areas: Areas, table: pd.DataFrame, population: str, reserved: list[str]) -> Pieces:
+    """A piece for each row. The ``reserved`` columns are the counts' own."""
+    column, problems = find_column(table, population), Problems(table)
+    people = numbers(problems, column, required=True)
+    problems.add(people < 0, f"{column!r} is negative", "Give numbers of people.", column)
+    problems.refuse()
+    pieces = listed(areas, table, reserved)
+    totals = np.bincount(pieces.area, people, len(areas))
+    if len(empty := np.flatnonzero(totals <= 0)):
+        raise DataError(
+            f"The areas {areas.name(empty)} have no smaller area with any people, so there is "
+            "nowhere for their cases to arise. Add rows for them to the table."
+        )
+    return replace(pieces, people=np.array(people, float))
+
+
+def listed(areas: Areas, table: pd.DataFrame, reserved: list[str]) -> Pieces:
+    """The rows of a table, each in the area that it names, or else in which its shape lies."""
+    places = points = None
+    if has_geometry(table):
+        problems = Problems(table)
+        blank = (table.geometry.isna() | table.geometry.is_empty).to_numpy()
+        problems.add(blank, "The shape is missing", "Give every row its point or polygon.")
+        problems.refuse()
+        if table.crs is None:
+            raise DataError("The smaller areas have no CRS. Pass table.set_crs(...) instead.")
+        points = table.geometry.representative_point()
+        places = Locations(shapely.get_coordinates(points.to_numpy()), table.crs)
+        table = pd.DataFrame(table.drop(columns=table.geometry.name))
+    if points is None or has_column(table.columns, areas.column):
+        cells = table[find_column(table, areas.column)]
+        area = positions_of(cells, areas.labels, f"The column {cells.name!r}")
+    else:
+        shapes, area, problems = outlines(areas), np.full(len(table), -1), Problems(table)
+        row, holder = shapes.sindex.query(points.to_crs(shapes.crs), "intersects")
+        area[row] = holder
+        remedy = f"Name each row's area in a column {areas.column!r}."
+        problems.add(area < 0, "The shape lies in no area", remedy)
+        problems.refuse()
+    own = table.drop(columns=reserved, errors="ignore").reset_index(drop=True)
+    return Pieces(np.asarray(area, int), np.ones(len(area)), own, places, "smaller area")
+
+
+def of_pixels(areas: Areas, grid: Grid, fitted: Pieces) -> tuple[Pieces, sparse.csr_array]:
+    """The pieces of a map's pixels, and each one's share of its pixel: pixel by piece.
+
+    A pixel on a border is shared by its people if it is one that was fitted, or else by its land.
+    """
+    places, weights = grid._locations(), cover(areas, grid)
+    if not weights.nnz:
+        raise DataError("No pixel of the grid lies in any of the areas. Check the CRS of both.")
+    if fitted.places is not None:
+        theirs = fitted.places.to_crs(grid.crs).cartesian_km
+        km, pixel = KDTree(places.cartesian_km).query(theirs, distance_upper_bound=SAME_SITE_KM)
+        if np.isfinite(km).all():
+            people = sparse.csr_array((fitted.people, (fitted.area, pixel)), weights.shape)
+            weights = people + _SLIVER**2 * fitted.people.mean() * weights
+    by_pixel = sparse.csr_array(weights.T)
+    by_pixel.eliminate_zeros()
+    pixel = np.repeat(np.arange(len(places)), np.diff(by_pixel.indptr))
+    table = grid.table().iloc[pixel].reset_index(drop=True)
+    pieces = Pieces(by_pixel.indices.astype(int), by_pixel.data, table, places[pixel], "pixel")
+    share = by_pixel.data / by_pixel.sum(axis=1)[pixel]
+    shape = len(places), len(pixel)
+    return pieces, sparse.csr_array((share, np.arange(len(pixel)), by_pixel.indptr), shape)
+
+
+def usual_spacing_km(pieces: Pieces) -> float | None:
+    """Half the width of an area: totals say little of a field that is any finer."""
+    if pieces.places is None:
+        return None
+    km = pieces.places.cartesian_km
+    # The coordinates of a square have variances that add up to a sixth of its area.
+    width = np.sqrt(6 * pd.DataFrame(km).groupby(pieces.area).var(ddof=0).sum(axis=1).mean())
+    centred = km - km.mean(axis=0)
+    *_, short, long = np.sort(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0))
+    least = max(np.sqrt(short * long / _MOST_SQUARES), long / _MOST_SQUARES)
+    return float(f"{np.clip(width / 2, least, long / _LEAST_ACROSS):.2g}") or None

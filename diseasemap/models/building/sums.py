@@ -1,0 +1,124 @@
+"""The predictor of a row that is a sum of pieces, such as a district's total over its pixels.
+
+    log(shares @ exp(eta)) = shares @ eta + gap
+
+The first part is linear, like any other effect. The gap is Jensen's: it is never negative, and it
+depends only on what differs among a row's pieces. So a row of one piece has none, under any link,
+and a district's months usually share one.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import sparse
+
+from ...data_schemas import DataError
+from ...data_schemas.rows import in_runs, owners
+from ..tensors import Tensor, take
+from .effects import Effect, Part
+
+_DENSE = 0.25  # the share of a design's entries beyond which it is multiplied as a whole
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Some rows' gaps, with each distinct sum held once.
+
+    Attributes
+    ----------
+    shares
+        Sum by piece. Each sum's pieces follow those of the last.
+    parts, offset
+        The effect at the pieces, less whatever is the same in all those of a sum.
+    which
+        Each row's sum.
+    """
+
+    shares: sparse.csr_array
+    parts: tuple[Part, ...]
+    offset: np.ndarray
+    which: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "Gaps":
+        used, which = np.unique(self.which[rows], return_inverse=True)
+        shares, pieces = in_runs(self.shares[used])
+        parts = tuple(replace(part, design=part.design[pieces]) for part in self.parts)
+        return Gaps(shares, parts, self.offset[pieces], which)
+
+    @cached_property
+    def value(self) -> Tensor:
+        eta, weights = _expression(self.parts, self.offset), self.shares.data
+        of_rates = _by_row(self.shares, weights * pt.exp(eta))
+        return take(pt.log(of_rates) - _by_row(self.shares, weights * eta), self.which)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """``parts`` and ``offset`` are those of the mean of eta over each row's pieces."""
+
+    parts: tuple[Part, ...]
+    offset: np.ndarray
+    gaps: Gaps
+
+    @classmethod
+    def of(cls, effect: Effect, shares: sparse.csr_array) -> "Sums":
+        """From an effect at the pieces, and their shares, which add up to 1 in each row."""
+        if any(part.latent.projected for part in effect.parts):
+            raise DataError("A field on knots cannot be summed over pixels. Use dm.Vecchia().")
+        shares, pieces = in_runs(shares)
+        means, within = [], []
+        for part in effect.parts:
+            design = part.design[pieces]
+            means.append(replace(part, design=shares @ design))
+            within.append(replace(part, design=_what_varies(design, shares)))
+        offset = effect.offset[pieces]
+        varying = _what_varies(sparse.csr_array(offset[:, None]), shares).toarray()[:, 0]
+        every = Gaps(shares, tuple(within), varying, _first_alike(within, varying, shares))
+        return cls(tuple(means), shares @ offset, every[np.arange(shares.shape[0])])
+
+    def at(self, rows: np.ndarray) -> tuple[Effect, Gaps]:
+        """The predictor at some rows, whose value is that of its parts plus the gaps; and those."""
+        parts = tuple(replace(part, design=part.design[rows]) for part in self.parts)
+        offset, gaps = self.offset[rows], self.gaps[rows]
+        return Effect(_expression(parts, offset) + gaps.value, parts, offset), gaps
+
+    def completed(self, known: Effect, rows: np.ndarray) -> Effect:
+        """The predictor at every row, given that at these. Only the others are summed again."""
+        value, others = known.value, np.setdiff1d(np.arange(len(self.offset)), rows)
+        if len(others):
+            both = pt.concatenate([value, self.at(others)[0].value])
+            value = take(both, np.argsort(np.concatenate([rows, others])))
+        return Effect(value, self.parts, self.offset)
+
+
+def _what_varies(design: sparse.csr_array, shares: sparse.csr_array) -> sparse.csr_array:
+    """The design, without the entries that are equal in all the pieces of a sum."""
+    owner = owners(shares)
+    differs = shares @ abs(design - design[shares.indptr[owner]])
+    return sparse.csr_array(design.multiply((differs > 0)[owner]))
+
+
+def _first_alike(parts: list[Part], offset: np.ndarray, shares: sparse.csr_array) -> np.ndarray:
+    """For each sum, the first that is the same. Only those agree at a random point."""
+    rng = np.random.default_rng(0)
+    eta = offset + sum(part.design @ rng.standard_normal(part.design.shape[1]) for part in parts)
+    _, first, kind = np.unique(shares @ np.sin(eta), return_index=True, return_inverse=True)
+    return first[kind]
+
+
+def _expression(parts: tuple[Part, ...], offset: np.ndarray) -> Tensor:
+    total = pt.constant(offset)
+    for part in parts:
+        design, latent = part.design, part.latent.variable.ravel()
+        if design.nnz > _DENSE * np.prod(design.shape):
+            total += pt.dot(design.toarray(), part.scale * latent)
+        elif design.nnz:
+            total += _by_row(design, design.data * take(part.scale * latent, design.indices))
+    return total
+
+
+def _by_row(matrix: sparse.csr_array, entries: Tensor) -> Tensor:
+    """Add up a value for each of a matrix's entries."""
+    return pt.zeros(matrix.shape[0])[pt.constant(owners(matrix))].inc(entries)
