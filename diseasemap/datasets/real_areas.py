@@ -7,8 +7,10 @@ from typing import Literal
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rioxarray  # noqa: F401  (registers the .rio accessor)
+import xarray as xr
 
-from ..data_schemas import AreaCounts, DataError, Neighbours, read_table
+from ..data_schemas import AreaCounts, DataError, Grid, Neighbours, read_table
 from ..data_schemas.state import quietly
 from . import geobugs
 from .dataset import Dataset
@@ -287,3 +289,60 @@ def _geobugs_map(shapes: Path, links: Path) -> tuple[gpd.GeoDataFrame, Neighbour
     edges = geobugs.read_edges(links)
     graph = Neighbours.from_edges(edges, ids=polygons["area"], polygons=polygons, id="area")
     return polygons, graph
+
+
+def madagascar(*, folder: Folder = None) -> Dataset:
+    """Malaria in 109 districts of Madagascar in 2016, over 28,892 pixels. Downloaded.
+
+    The table has ``district``, ``name``, ``cases`` and ``people``. The source's totals are not
+    whole numbers, and are rounded. The grid has ``elevation``, ``evi`` (a vegetation index) and
+    ``temperature``, each in standard deviations.
+
+    Parameters
+    ----------
+    folder : path, optional
+        Where the files are kept. See `diseasemap.datasets`.
+
+    Examples
+    --------
+    >>> example = dm.datasets.madagascar()
+    >>> fine = example.data.over(example.grid, population=example.population)
+    """
+    shapes = [f"mdg_shapes.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")]
+    paths = fetch("madagascar_malaria.rda", *shapes, folder=folder)
+    covariates = {"Elevation": "elevation", "EVI": "evi", "LSTmean": "temperature"}
+    cells = read_frame(paths["madagascar_malaria.rda"]).rename(columns=covariates)
+    polygons = gpd.read_file(paths[shapes[0]]).rename(
+        columns={"ID_2": "district", "Name_2": "name"}
+    )
+    polygons = polygons[["district", "name", "geometry"]].astype({"district": int})
+    totals = cells.groupby(cells["ID"].astype(int)).agg(
+        cases=("cases", "first"), people=("pop", "sum")
+    )
+    table = polygons[["district", "name"]].join(totals, on="district")
+    table["cases"] = table["cases"].round().astype(int)
+
+    graph = Neighbours.from_polygons(polygons, id="district")
+    layout = {"x": "longitude", "y": "latitude", "crs": "EPSG:4326"}
+    grid = Grid.from_table(cells, covariates=list(covariates.values()), **layout)
+    people = Grid.from_table(cells, covariates=["pop"], **layout).layers["pop"]
+    # A margin of empty cells shows that the raster does not stop short of anyone.
+    margin, step = 3, grid.transform.a
+    x = grid.x[0] + step * np.arange(-margin, len(grid.x) + margin)
+    y = grid.y[0] + grid.transform.e * np.arange(-margin, len(grid.y) + margin)
+    people = np.pad(people, margin, constant_values=np.nan)
+    population = xr.DataArray(people, {"y": y, "x": x}, ("y", "x")).rio.write_crs(grid.crs)
+    return Dataset(
+        title="Malaria in the districts of Madagascar, 2016",
+        data=AreaCounts(table, graph, area="district", cases="cases", population="people"),
+        table=table,
+        polygons=polygons,
+        graph=graph,
+        grid=grid,
+        population=population,
+        files=paths,
+        source="The R packages agouti (pixels and totals) and disagapp (polygons).",
+        licence="MIT and GPL-3, those packages'; none is stated for the data alone.",
+        credit="Madagascar's national malaria control programme; MODIS, WorldPop and GPWv4; Nandi "
+        "et al. (2023), Journal of Statistical Software 106(11).",
+    )
