@@ -36,9 +36,9 @@ def strips(cases, population=1000.0, height=4):
     return dm.AreaCounts(table, graph, area="id", cases="cases", population="n")
 
 
-def wet_and_dry(cases):
+def wet_and_dry(cases, means=0):
     rng = np.random.default_rng(0)
-    x = rng.normal(size=(4, len(cases))) * np.linspace(0.2, 2, len(cases))
+    x = means + rng.normal(size=(4, len(cases))) * np.linspace(0.2, 2, len(cases))
     people = rng.uniform(1, 5, x.shape)
     fine = strips(cases).over(dm.Grid.from_rasters({"x": raster(x)}), population=raster(people))
     return fine, x, people / people.sum(axis=0)
@@ -71,27 +71,33 @@ def test_the_predictor_is_the_log_of_the_mean_rate_and_not_the_rate_at_the_mean(
     assert "was not observed" in " ".join(model.notes)
 
 
-@pytest.mark.parametrize("method", ["nuts", "laplace"])
-def test_the_posterior_is_that_of_quadrature(method):
+@pytest.mark.filterwarnings("ignore::diseasemap.FitWarning")
+@pytest.mark.parametrize(("method", "between"), [("nuts", 0), ("laplace", 0), ("laplace", 1)])
+def test_the_posterior_is_that_of_quadrature_unless_a_check_fails(method, between):
+    """If the covariate hardly varies between the areas, its slope has a mode of each sign."""
     cases = np.array([6, 3, 11, 2, 19, 9, 30, 4])
-    fine, x, shares = wet_and_dry(cases)
+    fine, x, shares = wet_and_dry(cases, 2 * between * np.log(cases / 8))
     priors = {"intercept": dm.priors.Normal(-5, sd=2), "beta": dm.priors.Normal(0, sd=1)}
     priors["unstructured_sd"] = dm.priors.Uniform(0.49, 0.51)
     model = dm.compose(fine, t.Linear("x"), t.IID(), priors=priors)
     fit = dm.fit(model, method=method, draws=250 if method == "nuts" else 1000, **QUIET)
+
+    if method == "laplace":
+        assert fit.converged == bool(between)
+        if not between:
+            return
 
     a, b = np.meshgrid(np.linspace(-7, -3, 81), np.linspace(-2, 2, 81))
     noise, masses = np.polynomial.hermite_e.hermegauss(40)
     eta = a[..., None] + logsumexp(b[..., None, None] * x, b=shares, axis=2)
     each = stats.poisson.pmf(cases[:, None], 1000 * np.exp(eta[..., None] + 0.5 * noise)) @ masses
     weights = softmax(np.log(each).sum(axis=2) - (a + 5) ** 2 / 8 - b**2 / 2)
-    # Four Monte Carlo errors of 400 effective draws; and for Laplace, as much again.
-    slack = 1 if method == "nuts" else 2
+    # Four Monte Carlo errors of 400 effective draws.
     for name, values in {"intercept": a, "beta": b}.items():
         draws, mean = fit.idata["posterior"][name].values, np.sum(weights * values)
         sd = np.sqrt(np.sum(weights * (values - mean) ** 2))
-        assert draws.mean() == pytest.approx(mean, abs=0.2 * slack * sd)
-        assert draws.std() == pytest.approx(sd, rel=0.15 * slack)
+        assert draws.mean() == pytest.approx(mean, abs=0.2 * sd)
+        assert draws.std() == pytest.approx(sd, rel=0.15)
 
 
 def test_laplace_says_when_the_sums_bend_too_much():
@@ -115,6 +121,7 @@ def test_pixels_times_people_add_up_to_each_areas_fitted_total():
 def test_a_map_with_a_field_adds_up_and_is_nearer_the_truth_than_flat_districts():
     (made, fine), fit = example(), fitted()
     ours, areas = dm.predict(fit, made.grid), dm.predict(fit)["mean"].values
+    assert float((ours["mean"] * ours["exposure"]).sum()) == pytest.approx(areas @ fine.weights)
     totals = dm.aggregate(fit, made.grid, "all", population=made.population, force=True)
     assert totals["mean"].item() == pytest.approx(np.average(areas, weights=fine.weights), rel=0.02)
     by_row = dm.aggregate(fit, regions="district", force=True)

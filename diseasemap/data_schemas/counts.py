@@ -328,6 +328,8 @@ class AreaCounts(Panel):
         remedy = "Use a coarser grid, with resolution_km=, or longer periods."
         limits.check(pieces.shares.nnz * self.length, _MOST_PIECES, "pixels by times", remedy)
 
+        notes += self._unlike_populations(pieces)
+
         usual = sharing.usual_spacing_km(pieces)
         if spacing_km is not None and pieces.places is not None:
             if not isinstance(spacing_km, Real) or not 1e-3 <= spacing_km < np.inf:
@@ -389,6 +391,18 @@ class AreaCounts(Panel):
             )
         has_cases = np.nansum(self.lower, axis=(1, 2)) > 0
         return of_grid(self.geometry, grid, population, density, has_cases)
+
+    def _unlike_populations(self, pieces: Pieces) -> list[str]:
+        """A rate is for the counts' own people, so it gives other totals with other people."""
+        typical = pd.DataFrame(self.exposure[..., 0]).median(axis=1)
+        ratios = np.log(np.bincount(pieces.area, pieces.people) / typical)
+        unlike = np.flatnonzero(abs(ratios - ratios.median()) > np.log(2))
+        if self.exposure_kind != "population" or not len(unlike):
+            return []
+        return [
+            f"In {self.geometry.name(unlike)}, the people of the {pieces.noun}s and the counts' "
+            "own population differ by a factor of over 2. Rates are for the counts' own."
+        ]
 
     def _with_columns(self, by_area: pd.DataFrame, notes: list[str]) -> Self:
         """An area that has no row gains one, with no count, to hold its values."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
-from typing import Any, Concatenate, Self
+from typing import TYPE_CHECKING, Any, Concatenate, Self
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,12 @@ from .io.tables import as_table
 from .locations import Locations
 from .outcome import Outcome
 from .rows import Held, Rows
-from .sources import TableSource
+from .sources import RasterSource, TableSource
 from .times import TimeAxis
 from .validation.rows import name_rows
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 type State = dict[str, Any]  # plain values, arrays and tables, as a file holds them
 
@@ -175,6 +178,17 @@ class Data(Frozen):
         rows = self.geometry.listed(self._table if where is None else as_table(where), at)
         # At a site, what is predicted is the place, and not the village that was surveyed there.
         return replace(rows, own=where is None and not at and rows.places is None)
+
+    def pieces_by_region(
+        self,
+        grid: Grid,
+        pixels: Rows,
+        regions: "GeoSeries",
+        population: RasterSource,
+        density: bool | None,
+    ) -> tuple[Rows, sparse.csc_array]:
+        """If a map's pixels are `Rows.split`: their pieces, and their people in each region."""
+        raise NotImplementedError
 
     def with_lags(self, lags: Sequence[Lag]) -> Self:
         """The same rows, with a column for each of these lags and no other."""

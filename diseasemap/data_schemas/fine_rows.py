@@ -5,16 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .errors import warn
 from .grid import Grid
+from .history import History
 from .periods.parts import time_cells
 from .pieces import Pieces
-from .rows import Coordinate, Held, Labels, Rows, Split, plain, row_labels
+from .rows import Coordinate, Held, Labels, Rows, Split, owners, plain, row_labels
+from .sources import RasterSource
 from .validation.columns import has_column
 from .validation.options import whole_number
 
 if TYPE_CHECKING:
+    from geopandas import GeoSeries
+
     from .panel import Panel
 
 
@@ -27,12 +32,51 @@ def pixels(data: "Panel", grid: Grid, at: Held, ahead: int | None) -> Rows:
     parts, when = in_areas(data, pieces, at, ahead)
     split = Split(replace(parts, exhaustive=True, classes=grid._classes - set(at)), shares)
     attrs = {"kind": "grid", "crs": grid.crs.to_wkt(), **when}
+    labels = Labels(("y", "x"), {"y": grid.y, "x": grid.x}, attrs, grid)
+    if np.isfinite(pieces.people).all():
+        exposure = pieces.people * _exposure_a_person(data, parts)[pieces.area]
+        image = labels.fold(np.bincount(owners(shares), exposure, shares.shape[0]))
+        labels = replace(labels, coords={**labels.coords, "exposure": (labels.dims, image)})
     return replace(
         Rows.of(grid.table(), {}, shares.shape[0]),
-        labels=Labels(("y", "x"), {"y": grid.y, "x": grid.x}, attrs, grid),
+        labels=labels,
         exhaustive=True,
         split=lambda: split,
     )
+
+
+def in_regions(
+    data: "Panel",
+    grid: Grid,
+    pixels: Rows,
+    regions: "GeoSeries",
+    population: RasterSource,
+    density: bool | None,
+) -> tuple[Rows, sparse.csc_array]:
+    """The pieces of a map's pixels, and their people in each region: region by piece.
+
+    The raster that was fitted shares out the counts' own exposures, as it did then. So the total
+    of an area's pixels is its fitted total. Any other raster is taken as it is.
+    """
+    from .population import residents, sharing  # slow to import
+
+    assert pixels.split is not None and data._pieces is not None
+    split, shapes = pixels.split(), sharing.outlines(data.geometry)
+    people = sharing.by_region(data.geometry, grid, split, regions, population, density)
+    ours = np.bincount(data._pieces.area, data._pieces.people)
+    if residents.has_totals(population, density, shapes, ours):
+        factor = _exposure_a_person(data, split.pieces)[split.pieces.indices["area"]]
+        people = people @ sparse.diags_array(factor)
+    inhabited = np.unique(people.nonzero()[1])
+    return split.pieces.take(inhabited), sparse.csc_array(people[:, inhabited])
+
+
+def _exposure_a_person(data: "Panel", rows: Rows) -> np.ndarray:
+    """By area, at the time of these rows. One whose exposure is unknown takes the usual figure."""
+    assert data._pieces is not None
+    time = rows.indices.get("time", np.zeros(1, int))[:1]
+    ratios = History(data).exposure(time) / np.bincount(data._pieces.area, data._pieces.people)
+    return np.where(np.isnan(ratios), np.nanmedian(ratios), ratios)
 
 
 def smaller_areas(data: "Panel", table: pd.DataFrame, at: Held, ahead: int | None) -> Rows:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from math import prod
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,15 @@ from .outcome import Outcome
 from .periods.parts import time_cells
 from .pieces import Pieces, Support
 from .rows import Held, Labels, Positions, Rows, plain, taken
-from .sources import TableSource
+from .sources import RasterSource, TableSource
 from .validation.columns import fill_or_drop, find_column, find_columns, has_column, is_blank
 from .validation.coordinates import has_geometry
 from .validation.labels import match
 from .validation.options import whole_number
 from .validation.rows import Problems, name_rows
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 
 class Panel(Data):
@@ -166,6 +169,16 @@ class Panel(Data):
         if table is not None:
             return self._summed(self._listed(table, at)).holding(at)
         return replace(self.rows, labels=self._labels(self.coords)).holding(at)
+
+    def pieces_by_region(
+        self,
+        grid: Grid,
+        pixels: Rows,
+        regions: "GeoSeries",
+        population: RasterSource,
+        density: bool | None,
+    ) -> tuple[Rows, sparse.csc_array]:
+        return fine_rows.in_regions(self, grid, pixels, regions, population, density)
 
     def _lists_pieces(self, table: pd.DataFrame, ahead: int | None) -> bool:
         """Whether its rows lie within the areas, and are not whole ones."""

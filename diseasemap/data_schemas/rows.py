@@ -15,7 +15,7 @@ from .locations import Locations
 from .validation.columns import find_column, has_column
 
 type Positions = Mapping[str, np.ndarray]  # of each row, along some named indices
-type Coordinate = np.ndarray | tuple[str, np.ndarray]  # as xarray takes one
+type Coordinate = np.ndarray | tuple[str | tuple[str, ...], np.ndarray]  # as xarray takes one
 type Held = Mapping[str, object]  # for some columns, one level or a function of a table of rows
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .draws import build_idata
-from .engine.approximation import skewed
+from .engine.approximation import curvature, skewed
 from .engine.approximation.anchors import Anchored
 from .engine.approximation.exploration import Exploration, effective_size
 from .engine.approximation.modes import NoStartError
@@ -20,7 +20,6 @@ from .result import Fit
 DRAWS, LEAST_DRAWS = 2000, 500
 MEMORY_BYTES = 2e9  # beyond it there are fewer draws by default
 _NUMBERS_AT_ONCE = 4_000_000
-_SKEW_OF_CURVATURE = 1.0
 
 
 def default_draws(system: System) -> int:
@@ -74,20 +73,23 @@ def approximate(
     usual = float(weights @ np.array(skewness)[anchored.nearest])
     # A score has an sd near 1. Wild ones are themselves errors, and must not pass for noise.
     noise = 2 * min(scores.std(), 2.0) / draws**0.5
+    total_error = float(max(abs(scores.mean()) - noise, 0.0))
     attrs = {
         "method": "laplace",
         "seed": seed,
         "integration_size": effective_size(weights) if system.hyper.size else draws,
         "efficiency": effective_size(softmax(log_weights)) / draws,
         "skewness": usual,
-        "total_error": float(max(abs(scores.mean()) - noise, 0.0)),
+        "total_error": total_error,
         "reweighting": anchored.reweighting,
     }
     if system.gaps is not None:
-        # A sum's curve skews its row. Rows of one piece have none, and must not hide the others.
-        pieces = np.diff(system.gaps.shares.indptr)[system.gaps.which]
-        misfit = misfits.sum(axis=0)[pieces > 1].clip(0) / draws
-        curvature = float(np.sqrt(np.quantile(misfit, 0.95))) if len(misfit) else 0.0
-        attrs |= {"curvature": curvature, "skewness": max(usual, _SKEW_OF_CURVATURE * curvature)}
+        # A sum's curve skews its row, and can shift a slope as a bias would shift the total.
+        with np.errstate(all="ignore"):
+            central = whitenings[0].given(anchored.anchors[0].theta)
+            of_slopes = curvature.of_slopes(central)
+        of_rows = curvature.of_rows(system, misfits.sum(axis=0) / draws)
+        attrs |= {"curvature": of_rows, "skewness": max(usual, of_rows)}
+        attrs |= {"slope_error": of_slopes, "total_error": max(total_error, of_slopes)}
     stats = {"log_weight": (log_weights - log_weights.max())[None]}
     return Fit(system.model, build_idata(system, records, stats, attrs))

@@ -2,7 +2,7 @@
 
 import secrets
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
@@ -16,7 +16,7 @@ from ..models import Model, require_unedited
 from ..models.building.rescaling import well_conditioned
 from . import laplace, nuts
 from .diagnostics.failures import failure_of
-from .engine.approximation.anchors import corrected
+from .engine.approximation.anchors import corrected, uncorrected
 from .engine.approximation.exploration import Start, explore, explore_from
 from .engine.approximation.modes import NoStartError
 from .engine.approximation.tails import with_closer_tails
@@ -25,6 +25,9 @@ from .parallel import Workers
 from .progress import Bar
 from .result import Fit, FitWarning
 from .storage.checkpoints import Checkpoint
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MAX_DRAWS, PLAIN_DRAWS = 20_000, 1000
 _WORTH_WORKERS = 5000  # entries of the factor and the design
@@ -39,7 +42,7 @@ def fit(
     chains: int = 4,
     max_draws: int = MAX_DRAWS,
     cores: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -83,9 +86,19 @@ def fit(
     >>> dm.fit(model, seed=1, progress=False).converged
     True
     """
-    options = {"draws": draws, "chains": chains, "max_draws": max_draws, "checkpoint": checkpoint}
-    where = {"cores": cores, "client": client, "progress": progress}
-    return fit_from(None, model, method=method, seed=seed, **options, **where)[0]
+    return fit_from(
+        None,
+        model,
+        method=method,
+        seed=seed,
+        draws=draws,
+        chains=chains,
+        max_draws=max_draws,
+        cores=cores,
+        client=client,
+        checkpoint=checkpoint,
+        progress=progress,
+    )[0]
 
 
 def fit_from(
@@ -94,13 +107,13 @@ def fit_from(
     *,
     method: str = "nuts",
     seed: int | None = None,
-    draws: Any = None,
-    chains: Any = 4,
-    max_draws: Any = MAX_DRAWS,
-    cores: Any = None,
-    client: Any = None,
-    checkpoint: Any = None,
-    progress: Any = True,
+    draws: int | None = None,
+    chains: int = 4,
+    max_draws: int = MAX_DRAWS,
+    cores: int | None = None,
+    client: "Client | None" = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool = True,
 ) -> tuple[Fit, Start | None]:
     """As ``fit``, but it may skip the search for modes, and it gives a start for the next."""
     require("The model", model, Model, "Build one with a factory such as dm.areal.")
@@ -142,26 +155,34 @@ def fit_from(
                     laplace.default_draws(system) if method == "laplace" else nuts.FIRST_GOAL
                 )
                 here = 1 if client else min(workers.cores, 8)
-                system.require_memory(count, here, chains * (method == "nuts"))
+                system.require_memory(count, here, chains if method == "nuts" else 0)
                 rng = np.random.default_rng([seed, 0])
                 warm = explore_from(start, system, workers, rng) if start else None
                 found = warm or explore(system, workers, rng, bar)
                 start = found.start
                 if method == "laplace":  # whose draws rest on the points alone
                     found = with_closer_tails(found, workers, rng)
-                found, anchored = corrected(found, workers, np.random.default_rng([seed, 2]))
+                if system.likelihood.quadratic:
+                    anchored = uncorrected(found)
+                else:
+                    found, anchored = corrected(found, workers, np.random.default_rng([seed, 2]))
                 if method == "laplace":
                     workers.dismiss()
                     result = laplace.approximate(
                         system, found, anchored, workers.cores, bar, seed=seed, draws=count
                     )
                 else:
-                    sizes: dict[str, Any] = {
-                        "chains": chains,
-                        "draws": draws,
-                        "budget": max_draws,
-                    }
-                    result = nuts.sample(system, found, workers, bar, store, seed=seed, **sizes)
+                    result = nuts.sample(
+                        system,
+                        found,
+                        workers,
+                        bar,
+                        store,
+                        seed=seed,
+                        chains=chains,
+                        draws=draws,
+                        budget=max_draws,
+                    )
                 failure_of(result)  # which is cached, and here Ctrl-C cannot cost the draws
                 bar("Done", 1, 1)
         except MemoryError as error:  # another program may have taken what the estimate counted on
@@ -184,7 +205,7 @@ def _cores(system: System, method: str) -> int | None:
     return 1 if method == "laplace" and system.sparsity.entries < _WORTH_WORKERS else None
 
 
-def _say_what_pymc_ignores(client: Any, max_draws: int, draws: int) -> None:
+def _say_what_pymc_ignores(client: "Client | None", max_draws: int, draws: int) -> None:
     if client is not None:
         warn("client= is not used by PyMC's own route: the chains run here.", FitWarning)
     if max_draws != MAX_DRAWS:

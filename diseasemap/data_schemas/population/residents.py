@@ -1,19 +1,20 @@
 """How many people of each region live in each pixel of a prediction grid."""
 
 import re
+import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
 from scipy import ndimage, sparse
 
-from ..errors import DataError, listing, warn
+from ..errors import DataError, DataWarning, listing, warn
 from ..grid import Grid
 from ..io.maps import as_polygons
 from ..io.rasters import IMPORT_IT, CRSNeeded, Georeference, opened
 from ..locations import km_per_unit, transformer
+from ..sources import MapSource, RasterSource
 from ..validation.columns import find_column, words_of
 from .shores import FURTHEST, with_shores_inside
 from .zonal import cell_areas_km2, cells_under, middle, moved, sums
@@ -46,7 +47,7 @@ class Residents:
         return self.people.sum(axis=1)
 
 
-def read_regions(regions: Any, id: str) -> gpd.GeoDataFrame:
+def read_regions(regions: MapSource, id: str) -> gpd.GeoDataFrame:
     """Valid polygons with a CRS, indexed by their unique ids."""
     regions = as_polygons(regions)
     if id in regions.columns or id != regions.index.name:
@@ -65,7 +66,7 @@ def read_regions(regions: Any, id: str) -> gpd.GeoDataFrame:
 
 
 def residents(
-    grid: Grid, regions: gpd.GeoSeries, population: Any, density: bool | None
+    grid: Grid, regions: gpd.GeoSeries, population: RasterSource, density: bool | None
 ) -> Residents:
     """Share out the population by exact areas, taking people as even on the land of each cell."""
     counts, layout, shapes = _read_people(population, regions, density)
@@ -98,6 +99,21 @@ def residents(
     return Residents(matrix, total, np.where(rest > _NEGLIGIBLE * total, rest, 0), ashore)
 
 
+def has_totals(
+    population: RasterSource, density: bool | None, regions: gpd.GeoSeries, totals: np.ndarray
+) -> bool:
+    """Whether a raster is one in which `residents` found these totals, wherever it has people."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            counts, layout, shapes = _read_people(population, regions, density)
+    except DataError:  # it covers only some of the regions
+        return False
+    if not density:
+        counts = with_shores_inside(counts, layout, shapes)[0]
+    found = sums(counts, layout.transform, shapes.to_numpy())
+    return bool(np.allclose(found[found > 0], totals[found > 0], rtol=1e-4))
+
+
 def _nearest_predicted(grid: Grid) -> np.ndarray:
     """For every pixel, the position of the nearest among those predicted; -1 if none is near."""
     sides = np.abs([grid.transform.e, grid.transform.a]) * km_per_unit(grid.crs)
@@ -109,7 +125,7 @@ def _nearest_predicted(grid: Grid) -> np.ndarray:
 
 
 def _read_people(
-    population: Any, regions: gpd.GeoSeries, density: bool | None
+    population: RasterSource, regions: gpd.GeoSeries, density: bool | None
 ) -> tuple[np.ndarray, Georeference, gpd.GeoSeries]:
     """People per cell around the regions, the cells' layout, and the regions in its CRS."""
     try:
@@ -155,7 +171,9 @@ def _on_the_grid(counts: np.ndarray, layout: Georeference, grid: Grid) -> np.nda
     return bordered[np.ix_(row.clip(-1, len(counts)) + 1, column.clip(-1, counts.shape[1]) + 1)]
 
 
-def _cut(shape: Any, grid: Grid, cells: np.ndarray, layout: Georeference) -> np.ndarray:
+def _cut(
+    shape: shapely.Geometry, grid: Grid, cells: np.ndarray, layout: Georeference
+) -> np.ndarray:
     """The part of a region in each of these pixels, in the CRS of the population."""
     row, column = np.divmod(cells[:, None], grid.shape[1])
     x = grid.transform.c + grid.transform.a * (column + np.array([0, 1, 1, 0]))

@@ -15,6 +15,7 @@ from ..grid import Grid
 from ..io.rasters import Georeference
 from ..locations import SAME_SITE_KM, Locations
 from ..pieces import Pieces
+from ..rows import Split, owners
 from ..sources import RasterSource
 from ..validation.columns import find_column, has_column, numbers
 from ..validation.coordinates import has_geometry
@@ -157,24 +158,52 @@ def of_pixels(areas: Areas, grid: Grid, fitted: Pieces) -> tuple[Pieces, sparse.
     """The pieces of a map's pixels, and each one's share of its pixel: pixel by piece.
 
     A pixel on a border is shared by its people if it is one that was fitted, or else by its land.
+    The pieces' people are then NaN.
     """
-    places, weights = grid._locations(), cover(areas, grid)
+    places, weights, is_fitted = grid._locations(), cover(areas, grid), False
     if not weights.nnz:
         raise DataError("No pixel of the grid lies in any of the areas. Check the CRS of both.")
     if fitted.places is not None:
         theirs = fitted.places.to_crs(grid.crs).cartesian_km
         km, pixel = KDTree(places.cartesian_km).query(theirs, distance_upper_bound=SAME_SITE_KM)
-        if np.isfinite(km).all():
+        if is_fitted := bool(np.isfinite(km).all()):
             people = sparse.csr_array((fitted.people, (fitted.area, pixel)), weights.shape)
             weights = people + _SLIVER**2 * fitted.people.mean() * weights
     by_pixel = sparse.csr_array(weights.T)
     by_pixel.eliminate_zeros()
     pixel = np.repeat(np.arange(len(places)), np.diff(by_pixel.indptr))
     table = grid.table().iloc[pixel].reset_index(drop=True)
-    pieces = Pieces(by_pixel.indices.astype(int), by_pixel.data, table, places[pixel], "pixel")
+    sizes = by_pixel.data if is_fitted else np.full(len(pixel), np.nan)
+    pieces = Pieces(by_pixel.indices.astype(int), sizes, table, places[pixel], "pixel")
     share = by_pixel.data / by_pixel.sum(axis=1)[pixel]
     shape = len(places), len(pixel)
     return pieces, sparse.csr_array((share, np.arange(len(pixel)), by_pixel.indptr), shape)
+
+
+def by_region(
+    areas: Areas,
+    grid: Grid,
+    pixels: Split,
+    regions: gpd.GeoSeries,
+    population: RasterSource,
+    density: bool | None,
+) -> sparse.csr_array:
+    """Region by piece of a map's pixels: the people who live in both."""
+    shapes = outlines(areas).make_valid()
+    region, area = shapes.sindex.query(regions := regions.to_crs(shapes.crs), "intersects")
+    cuts = shapely.intersection(regions.make_valid().to_numpy()[region], shapes.to_numpy()[area])
+    cuts = shapely.make_valid(shapely.buffer(cuts, 0))  # where borders touch, there are lines too
+    if not (solid := shapely.area(cuts) > 0).any():
+        raise DataError("None of the regions overlaps the fitted areas. Check the CRS of both.")
+    region, area = region[solid], area[solid]
+    both = gpd.GeoSeries(cuts[solid], regions.index[region], shapes.crs)
+    people = residents(grid, both, population, density).people.tocoo()
+    keys = pixels.pieces.indices["area"], owners(pixels.shares)
+    number = sparse.csr_array((np.arange(len(keys[0])) + 1, keys), (len(areas), people.shape[1]))
+    piece = number[area[people.row], people.col] - 1
+    known = piece >= 0
+    entries = people.data[known], (region[people.row[known]], piece[known])
+    return sparse.csr_array(entries, (len(regions), len(pixels.pieces)))
 
 
 def usual_spacing_km(pieces: Pieces) -> float | None:

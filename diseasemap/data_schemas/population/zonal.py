@@ -1,13 +1,13 @@
 """Polygons laid over a raster's cells, by exact area."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from affine import Affine
 from exactextract import exact_extract
 from exactextract.feature import JSONFeature, JSONFeatureSource
 from exactextract.raster import NumPyRasterSource
@@ -16,7 +16,7 @@ from rasterio.transform import array_bounds
 from ..io.rasters import Georeference
 
 
-def sums(values: np.ndarray, transform: Any, shapes: np.ndarray) -> np.ndarray:
+def sums(values: np.ndarray, transform: Affine, shapes: np.ndarray) -> np.ndarray:
     """The sum of the cells under each shape, weighted by the fractions that it covers."""
     # Where borders touch, an intersection also holds lines and points, which cover nothing.
     parts, owner = shapely.get_parts(shapes, return_index=True)
@@ -86,7 +86,7 @@ def middle(layout: Georeference) -> float:
 
 
 def _extract(
-    values: np.ndarray, transform: Any, shapes: np.ndarray, what: list[str]
+    values: np.ndarray, transform: Affine, shapes: np.ndarray, what: list[str]
 ) -> pd.DataFrame:
     raster = NumPyRasterSource(values, *array_bounds(*values.shape, transform))
     return exact_extract(raster, _Shapes(shapely.to_wkb(shapes)), what, output="pandas")

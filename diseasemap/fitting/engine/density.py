@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
+from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.rewriting.basic import GraphRewriter, in2out, node_rewriter
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.basic import MakeVector, ScalarFromTensor
 from pytensor.tensor.math import All
 from pytensor.tensor.rewriting.shape import ShapeFeature
 
+from ...data_schemas import Outcome
 from ...models.families.likelihood import Density, Likelihood, candidates
 from ...models.tensors import Tensor, compiled
 from .compiled import address_of, call_at, kernel
@@ -43,7 +45,7 @@ def row_density(prepared: Prepared, eta: np.ndarray) -> tuple[np.ndarray, np.nda
 class RowDensity:
     """A model's likelihood, for any values of its own parameters."""
 
-    def __init__(self, likelihood: Likelihood, rows: Any) -> None:
+    def __init__(self, likelihood: Likelihood, rows: Outcome) -> None:
         inputs = likelihood.inputs
         censored = bool(rows.censored.any())
         self.random = [value for value in inputs.values() if hasattr(value, "owner")]
@@ -107,7 +109,7 @@ def _compile(
     return _Parts(data, _stable([*map(pt.as_tensor, frontier)]), rest, address_of(rest))
 
 
-def _stable(outputs: list[Tensor], first: Any = None) -> list[Tensor]:
+def _stable(outputs: list[Tensor], first: GraphRewriter | None = None) -> list[Tensor]:
     """In the forms that do not overflow, such as softplus for the logarithm of a sigmoid."""
     copy = FunctionGraph(outputs=outputs, copy_inputs=False, features=[ShapeFeature()])
     rewrite_graph(copy, (), first)
@@ -116,7 +118,7 @@ def _stable(outputs: list[Tensor], first: Any = None) -> list[Tensor]:
 
 
 @node_rewriter([CheckParameterValue])
-def _check_each_row(_: Any, node: Any) -> list[Tensor]:
+def _check_each_row(_: FunctionGraph, node: Apply) -> list[Tensor]:
     """PyMC would test all rows together, which takes another pass over them."""
     logp, *tests = node.inputs
     met = [each if each.ndim <= logp.ndim else each.all() for t in tests for each in _conditions(t)]

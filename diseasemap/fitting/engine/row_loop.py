@@ -6,11 +6,11 @@ PyTensor's own loops call the C library for each exp and log. This one does seve
 from collections.abc import Callable, Sequence
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
 
 import numba
 import numpy as np
 from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.tensor.basic import Alloc
@@ -57,7 +57,8 @@ def row_loop(eta: Tensor, arrays: Sequence[Tensor], outputs: Sequence[Tensor]) -
         by_row = not all(getattr(array.type, "broadcastable", ()))
         piece = f"values[end : end + shapes[{k}]]" if by_row else "values[end]"
         unpack.append(f"a{k}, end = {piece}, end + shapes[{k}]")
-        names[array] = f"(a{k}{'[i]' * by_row}{' != 0' * (array.dtype == 'bool')})"
+        element = f"a{k}[i]" if by_row else f"a{k}"
+        names[array] = f"({element} != 0)" if array.dtype == "bool" else f"({element})"
 
     def name(variable: Tensor) -> str:
         if variable in names:
@@ -85,7 +86,7 @@ def row_loop(eta: Tensor, arrays: Sequence[Tensor], outputs: Sequence[Tensor]) -
     return numba.njit(function, cache=True, error_model="numpy", fastmath={"contract"})
 
 
-def _expression(node: Any, name: Callable[[Tensor], str]) -> str:
+def _expression(node: Apply, name: Callable[[Tensor], str]) -> str:
     op, dtype = node.op, getattr(node.outputs[0], "dtype", None)
     if isinstance(op, Alloc | SpecifyShape | ViewOp) or (
         isinstance(op, DimShuffle) and op.is_left_expand_dims

@@ -231,6 +231,9 @@ class SummedPoint(NamedTuple):
     slope: np.ndarray
 
 
+type State = Point | SummedPoint
+
+
 class SummedTarget:
     """The exact density of z: that of the tangents, with what the shear changes in it."""
 

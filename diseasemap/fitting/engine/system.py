@@ -13,6 +13,7 @@ from ...data_schemas.memory import require_memory
 from ...models import Model
 from ...models.building.effects import Gaussian, Part
 from ...models.building.sums import Gaps
+from ...models.families.standard import standardised
 from ...models.gmrf.forms import Form, sampled_form
 from .compiled import kernel, unsigned
 from .density import RowDensity
@@ -51,8 +52,8 @@ class System:
 
     def __init__(self, model: Model) -> None:
         # The rest of the engine knows the model only by these.
-        self.model, self.likelihood, self.rows = model, model.likelihood, model.outcome
-        self.scales, predictor = model.scales, model.predictor
+        self.model, self.rows, self.scales = model, model.outcome, model.scales
+        self.likelihood, predictor = standardised(model.likelihood, model.predictor)
 
         parts = predictor.parts
         every = list(dict.fromkeys(part.latent for part in parts))
@@ -115,6 +116,15 @@ class System:
         self.hyper = Hyperparameters(
             model, variables, [scales, *coefficients, *wanted, *self.density.random]
         )
+
+    @property
+    def slopes_within(self) -> np.ndarray:
+        """The coefficients, among the latents, whose covariates vary within some sum."""
+        is_slope = np.zeros(self.size, bool)
+        for latent, span in zip(self.latents, self._spans, strict=True):
+            is_slope[span] = bool(latent.columns)
+        within = np.empty(0, int) if self.gaps is None else np.unique(self.gaps.columns)
+        return within[is_slope[within]]
 
     def __reduce__(self) -> tuple:
         return System, (self.model,)

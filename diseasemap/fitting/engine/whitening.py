@@ -21,9 +21,9 @@ from .compiled import kernel
 from .density import Prepared
 from .linalg.root import Root
 from .sites import Quadratics, Sites, secant
-from .sums import Shear, SummedPoint, SummedTarget
+from .sums import Shear, State, SummedTarget
 from .system import Setting, System
-from .target import Point, Target, bends_for, evaluate
+from .target import Target, bends_for, evaluate
 
 _MOST_MOVES = 2
 _TRUSTED_MOVE = 3.0  # of eta from a site's centre
@@ -123,7 +123,9 @@ class Conditional:
     @cached_property
     def target(self) -> Target | SummedTarget:
         root, (*_, weight, third) = self.root.map, self.quadratics
-        bends = bends_for(root, third * math.isinf(self.system.likelihood.ceiling))
+        likelihood = self.system.likelihood
+        is_bent = math.isinf(likelihood.ceiling) and not likelihood.quadratic
+        bends = bends_for(root, third if is_bent else np.zeros(len(third)))
         linear = Target(
             root, self.density, self._centre, self.offset, weight, bends, self._constant
         )
@@ -153,7 +155,7 @@ class Conditional:
         """The direction of z in which the weighted total of eta grows."""
         return self.root.transposed(self.quadratics.weight)
 
-    def evaluate(self, z: np.ndarray) -> Point | SummedPoint:
+    def evaluate(self, z: np.ndarray) -> State:
         target = self.target
         return evaluate(target, z) if isinstance(target, Target) else target.evaluate(z)
 
@@ -198,7 +200,7 @@ class Conditional:
 
         A tiny negative binomial size flattens them, and their tops would then make a false mode.
         """
-        if not self.system.density.random:
+        if not self.system.density.random or self.system.likelihood.quadratic:
             return False
         return bool(np.abs(self.mean_eta - self.quadratics.centre).max() > _TRUSTED_MOVE)
 

@@ -15,7 +15,9 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
 from ...data_schemas.rows import in_runs, owners
+from ..gmrf.markov import Markov
 from ..tensors import Tensor, take
 from .effects import Effect, Part
 
@@ -66,7 +68,9 @@ class Sums:
     def of(cls, effect: Effect, shares: sparse.csr_array) -> "Sums":
         """From an effect at the pieces, and their shares, which add up to 1 in each row."""
         if any(part.latent.projected for part in effect.parts):
-            raise DataError("A field on knots cannot be summed over pixels. Use dm.Vecchia().")
+            raise DataError(
+                Message("A field on knots cannot be summed over pixels. Use `dm.Vecchia()`.")
+            )
         shares, pieces = in_runs(shares)
         means, within = [], []
         for part in effect.parts:
@@ -111,12 +115,25 @@ def _first_alike(parts: list[Part], offset: np.ndarray, shares: sparse.csr_array
 def _expression(parts: tuple[Part, ...], offset: np.ndarray) -> Tensor:
     total = pt.constant(offset)
     for part in parts:
-        design, latent = part.design, part.latent.variable.ravel()
+        design, latent = part.design, _what_it_multiplies(part)
         if design.nnz > _DENSE * np.prod(design.shape):
             total += pt.dot(design.toarray(), part.scale * latent)
         elif design.nnz:
             total += _by_row(design, design.data * take(part.scale * latent, design.indices))
     return total
+
+
+def _what_it_multiplies(part: Part) -> Tensor:
+    """The latent vector; or its levels, if the design applies to those. See ``gmrf/forms.py``."""
+    prior, values = part.latent.prior, part.latent.variable
+    if not isinstance(prior, Markov) or part.design.shape[1] == len(prior):
+        return values.ravel()
+    outer, inner = prior.factors or (prior, None)
+    if outer.levels:
+        values = pt.dot(outer.levels.basis, values)
+    if inner is not None and inner.levels:
+        values = pt.dot(values, inner.levels.basis.T)
+    return values.ravel()
 
 
 def _by_row(matrix: sparse.csr_array, entries: Tensor) -> Tensor:

@@ -20,7 +20,7 @@ from diseasemap.fitting.engine.compiled import address_of
 from diseasemap.fitting.engine.density import Prepared
 from diseasemap.fitting.engine.interpreter import interpreted
 from diseasemap.fitting.engine.linalg.design import Entries
-from diseasemap.fitting.engine.linalg.root import Sparsity, Root
+from diseasemap.fitting.engine.linalg.root import Root, Sparsity
 from diseasemap.fitting.engine.mcmc.elliptical import slice_move
 from diseasemap.fitting.engine.mcmc.hamiltonian import transition
 from diseasemap.fitting.engine.system import System

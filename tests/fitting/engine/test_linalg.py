@@ -8,7 +8,7 @@ from diseasemap.fitting.engine.linalg import symbolic
 from diseasemap.fitting.engine.linalg.cholesky import Factor
 from diseasemap.fitting.engine.linalg.design import Entries, add_at
 from diseasemap.fitting.engine.linalg.inverse import selected_inverse
-from diseasemap.fitting.engine.linalg.root import Sparsity, Root
+from diseasemap.fitting.engine.linalg.root import Root, Sparsity
 from diseasemap.fitting.engine.linalg.symbolic import analyse
 from diseasemap.models.gmrf.spatial import intrinsic
 from diseasemap.models.gmrf.variances import marginal_variances

@@ -18,6 +18,7 @@ MODELS = {
         [t.Smooth("vegetation", knots=4), t.RandomWalk(), t.Interaction(t.IID(), t.AR1())],
         {"family": "negative_binomial"},
     ),
+    "walks": (3, [t.Linear("vegetation"), t.Interaction(t.ICAR(), t.RandomWalk())], {}),
     "no level effect": (
         1,
         [t.Linear("vegetation"), t.Offset("vegetation ** 2 / 9")],

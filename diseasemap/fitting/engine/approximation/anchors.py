@@ -67,6 +67,14 @@ def corrected(
     return replace(exploration, weights=anchored.weights, log_density=log_density), anchored
 
 
+def uncorrected(exploration: Exploration) -> Anchored:
+    """For a quadratic likelihood, whose sites are exact at every theta."""
+    sites, zeros = exploration.sites, np.zeros(len(exploration.points))
+    rows = np.zeros(len(sites.centre))
+    anchor = Anchor(exploration.modes.means[0], sites, rows, rows, 0.0, 0.0)
+    return Anchored([anchor], zeros.astype(int), zeros, exploration.weights, 0.0)
+
+
 def _anchor(exploration: Exploration, workers: Workers, earlier: list[Anchor]) -> Anchored:
     # Distances are between normal scores, so that a short tail counts as much as a long one.
     warp = exploration.proposal.warp

@@ -133,6 +133,8 @@ def _settle(
     system: System, workers: Workers, sites: Sites, theta: np.ndarray
 ) -> tuple[Sites, np.ndarray]:
     """Alternate between fitting the sites and climbing, until theta stays put."""
+    if system.likelihood.quadratic:
+        return sites, climb(Marginal(system, sites, workers), theta)
     # Sites follow a likelihood's own parameters only so well, and less would never be met.
     tolerance = 1.0 if system.density.random else 0.05
     for turn in range(8):

@@ -38,6 +38,8 @@ def first_guess(system: System) -> Sites:
 
 def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = False) -> Sites:
     """Sites that suit this theta; or the last usable ones on the way there."""
+    if system.likelihood.quadratic:  # any sites are then the likelihood itself
+        return sites
     ceiling = system.likelihood.ceiling
     current = Whitening(system, sites).at(theta)
     if current is None:

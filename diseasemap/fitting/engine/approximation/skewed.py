@@ -43,6 +43,9 @@ class Draws(NamedTuple):
 
 
 def draw(given: Conditional, anchor: Anchor, count: int, rng: np.random.Generator) -> Draws:
+    if given.system.likelihood.quadratic:  # Gaussian draws are exact
+        x, eta = _within_bounds(given, anchor.sd, None, count, rng)
+        return Draws(x, eta, np.zeros(count), np.zeros(count), 0.0)
     skewness = np.clip(np.nan_to_num(anchor.skewness), -_MOST_SKEWNESS, _MOST_SKEWNESS)
     weight = given.quadratics.weight
     # The second number is the bias of a total of Poisson means, in sds, if nothing is done.

@@ -9,11 +9,11 @@ from ... import interrupts
 from ..approximation.modes import NoStartError
 from ..approximation.tilt import TiltedProposal
 from ..sites import Sites
+from ..sums import State
 from ..system import System
-from ..target import Point
 from ..whitening import Conditional, Whitening
 from .elliptical import slice_move
-from .hamiltonian import QUARTER_TURN, transition
+from .hamiltonian import QUARTER_TURN, Path, transition
 from .offers import Offers, Place
 
 WARM_UP = 60
@@ -75,7 +75,7 @@ class Jumper:
         self._offers = Offers(whitening.system, proposal, chain.offers_seed, chain.offers_used)
         self._here: Place | None = None
 
-    def __call__(self, current: Conditional, point: Point) -> tuple[Conditional, Point, float]:
+    def __call__(self, current: Conditional, point: State) -> tuple[Conditional, State, float]:
         chain, rng, accepted = self._chain, self._chain.rng, 0
         for _ in range(chain.jumps):
             if local := rng.random() < chain.local_share:
@@ -105,7 +105,7 @@ def advance(
     """
     sites, proposal, chain, count, thin = task
     whitening = Whitening(system, sites)
-    bounded, kept = np.isfinite(system.likelihood.ceiling), count * (not chain.warm_up_left)
+    bounded, kept = np.isfinite(system.likelihood.ceiling), 0 if chain.warm_up_left else count
     records, thetas = np.empty((kept, system.record_size)), np.empty((kept, system.hyper.size))
     statistics, jump_rate = np.zeros((kept, len(STATISTICS))), np.nan
     with np.errstate(all="ignore"):
@@ -117,13 +117,16 @@ def advance(
                 interrupts.check()
                 if len(chain.theta):
                     current, point, jump_rate = jump(current, point)
-                point, path = transition(
-                    current.target, point, chain.step_size, chain.depth, chain.rng
-                )
+                if system.likelihood.quadratic:
+                    point, path = _drawn_afresh(current, point, chain.rng)
+                else:
+                    point, path = transition(
+                        current.target, point, chain.step_size, chain.depth, chain.rng
+                    )
                 # A path that leaves the support is rejected, but is no failure of the integrator.
                 wall = bounded and path.left_support
                 chain.walls += bool(wall and chain.warm_up_left)
-                for _ in range(_SLICES * (chain.walls > WARM_UP // 5)):
+                for _ in range(_SLICES if chain.walls > WARM_UP // 5 else 0):
                     point = slice_move(current.evaluate, point, chain.rng)
                 diverged, walled = diverged or (path.diverged and not wall), walled or wall
                 if chain.warm_up_left:
@@ -135,6 +138,16 @@ def advance(
                 statistics[draw] = diverged, walled, *tree, jump_rate, chain.step_size, point.logp
     chain.theta, chain.z = current.theta, point.z
     return chain, records, thetas, statistics
+
+
+def _drawn_afresh(
+    current: Conditional, point: State, rng: np.random.Generator
+) -> tuple[State, Path]:
+    """Under a quadratic likelihood z is standard normal. The test takes out the ridge's trace."""
+    trial = current.evaluate(rng.standard_normal(len(point.z)))
+    gain = trial.logp - point.logp + (trial.z @ trial.z - point.z @ point.z) / 2
+    path = Path(1, math.exp(min(gain, 0)), False, False)
+    return trial if gain > -rng.exponential() else point, path
 
 
 def _adapt(chain: Chain, acceptance: float, whitening: Whitening) -> None:
@@ -153,9 +166,8 @@ def _adapt(chain: Chain, acceptance: float, whitening: Whitening) -> None:
         # The jumps that give most effective draws of theta for their time, counted in steps.
         jumps, system = np.arange(1, _MOST_JUMPS + 1), whitening.system
         moving = 1 - (1 - rate) ** jumps
-        each = 1 + system.sparsity.shape.cost + 2 * bool(system.density.random)
-        each += 4 * (whitening.sites.cavities is not None)
-        chain.jumps = int(
-            jumps[np.argmax(moving / (2 - moving) / (each * jumps + 2**chain.depth + 2))]
-        )
+        each = 1 + system.sparsity.shape.cost + (2 if system.density.random else 0)
+        each += 0 if whitening.sites.cavities is None else 4
+        steps = 1 if system.likelihood.quadratic else 2**chain.depth
+        chain.jumps = int(jumps[np.argmax(moving / (2 - moving) / (each * jumps + steps + 2))])
         chain.local_share = 0.05 if rate > 0.5 else 0.15 if rate > 0.15 else 0.5

@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..target import Point
+from ..sums import State
 
 
 def slice_move(
-    evaluate: Callable[[np.ndarray], Point], point: Point, rng: np.random.Generator
-) -> Point:
+    evaluate: Callable[[np.ndarray], State], point: State, rng: np.random.Generator
+) -> State:
     """A transition that keeps the density, and goes far if it is nearly standard normal."""
     z, other = point.z, rng.standard_normal(len(point.z))
     level = point.logp + z @ z / 2 - rng.exponential()

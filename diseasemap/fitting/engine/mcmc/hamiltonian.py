@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import overload
 
 from ..compiled import kernel
-from ..sums import SummedPoint, SummedTarget
+from ..sums import State, SummedTarget
 from ..target import Point, Target, evaluate, force
 
 QUARTER_TURN = math.pi / 2  # reaches an independent point of a standard normal
@@ -27,9 +27,9 @@ class Path(NamedTuple):
     left_support: bool
 
 
-def transition[P: (Point, SummedPoint, Point | SummedPoint)](
-    target: Target | SummedTarget, point: P, step: float, depth: int, rng: np.random.Generator
-) -> tuple[P, Path]:
+def transition(
+    target: Target | SummedTarget, point: State, step: float, depth: int, rng: np.random.Generator
+) -> tuple[State, Path]:
     """Double the path forwards or backwards, until it turns back or has this depth."""
     momentum, uniforms = rng.standard_normal(len(point.z)), rng.random(2**depth + 2 * depth)
     # A step through thousands of pixels is slow enough for the same code to run uncompiled.
