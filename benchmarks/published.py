@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import expit
 
 import diseasemap as dm
+from diseasemap.datasets.r_files import read_frame
 from diseasemap.models.priors import (
     LKJ,
     Beta,
@@ -30,6 +32,7 @@ from diseasemap.models.priors import (
 )
 
 t = dm.terms
+KM_A_DEGREE = 111.2
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,37 @@ def cod(*, years):
         } | ({"sd of the yearly fields": p.interaction_sd} if years else {})
 
     return dm.compose(dm.datasets.pacific_cod().data, depth, *terms, priors="pc"), quantities
+
+
+def madagascar():
+    """On the source's own pixels, each wholly in one district, and on nodes as far apart as its."""
+    example = dm.datasets.madagascar()
+    cells = read_frame(example.files["madagascar_malaria.rda"])
+    points = gpd.points_from_xy(cells["longitude"], cells["latitude"], crs="EPSG:4326")
+    names = {"ID": "district", "Elevation": "elevation", "EVI": "evi", "LSTmean": "temperature"}
+    pixels = gpd.GeoDataFrame(cells[[*names, "pop"]].rename(columns=names), geometry=points)
+    fine = example.data.over(pixels, population="pop", spacing_km=0.7 * KM_A_DEGREE)
+
+    def quantities(p):
+        slopes = {name: p.beta.sel(covariate=name) for name in p.covariate.values.tolist()}
+        return {"intercept": p.intercept, **slopes}
+
+    return madagascar_model(fine), quantities
+
+
+def madagascar_model(fine):
+    """The source's range, at which the correlation is about 0.13, is our 2 / decay."""
+    priors = {
+        "intercept": Normal(-4, sd=2),
+        "beta": Normal(0, sd=0.5),
+        "spatial_sd": Exponential(-np.log(0.1) / 1.04),
+        "decay": Exponential(-np.log(0.1) * 5.16 * KM_A_DEGREE / 2),
+        "unstructured_sd": Exponential(-np.log(0.01) / 0.1),
+    }
+    field = t.GaussianProcess(dm.Vecchia(kernel="matern32"))
+    return dm.compose(
+        fine, t.Linear("elevation + evi + temperature"), field, t.IID(), priors=priors
+    )
 
 
 def rongelap():
@@ -318,6 +352,10 @@ and `priors="pc"`. Both use Laplace's method.
 Both ranges are the distance at which the correlation is 0.14. Gaps are in its
 standard errors, or in our sds where it prints none."""
 
+MADAGASCAR = """Nandi et al., the manuscript of January 2021, by NUTS. Its field is a Matérn of
+smoothness 1 on a mesh, and ours of 3/2 on a lattice. It does not name its slopes, which are taken
+to be in the order of its files."""
+
 ANALYSES = {
     "yorkshire": Analysis(
         "West Yorkshire, shared component", "GeoBUGS", yorkshire, f"{GEOBUGS} Shared.", 0.25
@@ -358,5 +396,8 @@ ANALYSES = {
         )
         for name in ("Benin", "Togo")
     },
+    "madagascar": Analysis(
+        "Madagascar, totals over pixels", "disaggregation", madagascar, MADAGASCAR, 0.5
+    ),
     "valencia": Analysis("Valencia, three causes, simulated", "WinBUGS", valencia, VALENCIA, None),
 }

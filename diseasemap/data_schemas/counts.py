@@ -18,6 +18,7 @@ from .geometry import Areas
 from .grid import Grid
 from .io.tables import as_table
 from .layers import Categorical, declared_classes
+from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .panel import Panel
@@ -131,7 +132,9 @@ class AreaCounts(Panel):
     ) -> None:
         absent = one_of("absent", absent, ["zero", "missing", None])
         if not isinstance(graph, Neighbours):
-            raise DataError("The second argument must be a dm.Neighbours, such as from_polygons.")
+            raise DataError(
+                Message("The second argument must be a `dm.Neighbours`, such as `from_polygons`.")
+            )
         table, chosen = select_rows(without_geometry(as_table(table)), where)
         keys = [area, *(time if isinstance(time, list | tuple) else [time])]
         indexed = [name for name in table.index.names if name and name not in table]
@@ -145,10 +148,14 @@ class AreaCounts(Panel):
         if disease is not None:
             disease = find_column(table, disease)
             if len(counts) > 1 or disease in roles:
-                raise DataError("disease= needs a column of its own, and one column of cases=.")
+                raise DataError(
+                    Message("`disease=` needs a column of its own, and one column of `cases=`.")
+                )
         strata = stratum_columns(table, strata, [*roles, disease])
         if strata and kind == "expected":
-            raise DataError("strata= works out the expected cases: give population= with it.")
+            raise DataError(
+                Message("`strata=` works out the expected cases: give `population=` with it.")
+            )
         table, notes = without_totals(
             table,
             area=area,
@@ -317,15 +324,17 @@ class AreaCounts(Panel):
         from .population import sharing  # slow to import
 
         if self.outcome_names:
-            raise DataError("Sums over pixels take one disease. Give cases= one column.")
+            raise DataError(Message("Sums over pixels take one disease. Give `cases=` one column."))
         if isinstance(grid, Grid):
             pieces, notes = self._pixels(grid, population, density)
         elif isinstance(population, str) and not density:
             pieces = sharing.of_table(self.geometry, as_table(grid), population, self.named_columns)
             notes = []
         else:
-            raise DataError("With a table of smaller areas, population= names its column.")
-        remedy = "Use a coarser grid, with resolution_km=, or longer periods."
+            raise DataError(
+                Message("With a table of smaller areas, `population=` names its column.")
+            )
+        remedy = Message("Use a coarser grid, with `resolution_km=`, or longer periods.")
         limits.check(pieces.shares.nnz * self.length, _MOST_PIECES, "pixels by times", remedy)
 
         notes += self._unlike_populations(pieces)
@@ -333,12 +342,21 @@ class AreaCounts(Panel):
         usual = sharing.usual_spacing_km(pieces)
         if spacing_km is not None and pieces.places is not None:
             if not isinstance(spacing_km, Real) or not 1e-3 <= spacing_km < np.inf:
-                raise DataError(f"spacing_km={spacing_km!r} must be a positive number of km.")
+                raise DataError(
+                    Message("`spacing_km={!r}` must be a positive number of km.", spacing_km)
+                )
         elif spacing_km is not None:
-            raise DataError("spacing_km= is for a field, which needs smaller areas with shapes.")
+            raise DataError(
+                Message("`spacing_km=` is for a field, which needs smaller areas with shapes.")
+            )
         pieces = replace(pieces, spacing_km=usual if spacing_km is None else float(spacing_km))
         if pieces.nodes is not None:
-            limits.check(len(pieces.nodes.steps), _MOST_NODES, "nodes", "Use a larger spacing_km=.")
+            limits.check(
+                len(pieces.nodes.steps),
+                _MOST_NODES,
+                "nodes",
+                Message("Use a larger `spacing_km=`."),
+            )
         return self._with_columns(pieces.summaries(), notes)._with(_pieces=pieces)
 
     def with_rasters(
@@ -421,7 +439,9 @@ class AreaCounts(Panel):
 
     def as_trials(self) -> Outcome:
         if self.exposure_kind != "population":
-            raise DataError("A binomial likelihood needs population=, not expected counts.")
+            raise DataError(
+                Message("A binomial likelihood needs `population=`, not expected counts.")
+            )
         # Populations that were summed from a raster are fractional, and rounding hardly moves them.
         people = self.outcome.exposure
         people = np.where(people >= _ROUNDABLE, people.round(), people)

@@ -16,6 +16,7 @@ from .geometry import Geometry
 from .grid import Grid
 from .io.tables import as_table
 from .locations import Locations
+from .messages import Message
 from .outcome import Outcome
 from .rows import Held, Rows
 from .sources import RasterSource, TableSource
@@ -170,8 +171,11 @@ class Data(Frozen):
         """The rows that the arguments of ``predict`` ask for."""
         if ahead is not None:
             raise DataError(
-                "ahead= is for area models with time. Here, give a table of new rows, or set "
-                f"their period with at=, as in at={{{self.time_column or 'year'!r}: 2030}}."
+                Message(
+                    "`ahead=` is for area models with time. Here, give a table of new rows, or set "
+                    "their period with `at=`, as in `at={{{!r}: 2030}}`.",
+                    self.time_column or "year",
+                )
             )
         if isinstance(where, Grid):
             return self.geometry.pixels(where, at)
@@ -194,7 +198,9 @@ class Data(Frozen):
         """The same rows, with a column for each of these lags and no other."""
         if lags:
             raise DataError(
-                f"{lags[0].name} needs counts by area and time: dm.AreaCounts(time=...)."
+                Message(
+                    "{} needs counts by area and time: `dm.AreaCounts(time=...)`.", lags[0].name
+                )
             )
         return self
 
@@ -248,9 +254,12 @@ class Data(Frozen):
     def _whole_trials(self, outcome: Outcome) -> Outcome:
         if (bad := (outcome.lower > outcome.exposure) | (outcome.exposure % 1 != 0)).any():
             raise DataError(
-                f"A binomial likelihood needs a whole {outcome.exposure_name} that is at least "
-                f"the count. That fails in {self.name_rows(outcome.index[bad])}. Correct them, or "
-                "use a Poisson."
+                Message(
+                    "A binomial likelihood needs a whole {} that is at least the count. That fails "
+                    "in {}. Correct them, or use a Poisson.",
+                    outcome.exposure_name,
+                    self.name_rows(outcome.index[bad]),
+                )
             )
         trials = outcome.exposure.astype(int)
         return replace(outcome, y=np.minimum(outcome.y, trials), exposure=trials)

@@ -21,6 +21,7 @@ from .io.tables import as_table
 from .lattice import coded, pixels_of
 from .layers import Categorical, class_labels, declared_classes, resampled
 from .locations import Locations, crs_name, km_per_unit
+from .messages import Message
 from .sources import CRSLike, MapSource, RasterSource, TableSource
 from .validation import coordinates
 from .validation.columns import listed_columns
@@ -111,7 +112,7 @@ class Grid(Frozen):
             layout = layout.window(tuple(shapes.total_bounds))[2]
         if 0 in layout.shape:
             raise DataError(f"The polygons lie outside {first.name}. Check the CRS of both.")
-        remedy = "Keep only the study area with within=, or coarsen the raster in a GIS."
+        remedy = Message("Keep only the study area with `within=`, or coarsen the raster in a GIS.")
         limits.check_pixels(layout.shape[0] * layout.shape[1], remedy)
         if resolution_km is not None:
             layout = _covering(layout.bounds, layout.crs, resolution_km)
@@ -187,7 +188,9 @@ class Grid(Frozen):
         mask[pixels] = True
         if layers:  # a row with no value at all is a hole, such as the sea
             mask &= ~np.isnan(list(layers.values())).all(axis=0)
-        remedy = " If the model does not need it, name those that it does in covariates=."
+        remedy = Message(
+            " If the model does not need it, name those that it does in `covariates=`."
+        )
         for name, values in layers.items():
             lost = mask & np.isnan(values)
             if lost.sum() == mask.sum():
@@ -271,7 +274,9 @@ def _shapes(polygons: MapSource, layout: Georeference | None) -> GeoSeries:
     """Polygons, in a raster's CRS and its convention for longitudes if one is given."""
     shapes = as_polygons(polygons).geometry
     if shapes.crs is None:
-        raise DataError("The polygons have no CRS. Pass polygons.set_crs(...) in their place.")
+        raise DataError(
+            Message("The polygons have no CRS. Pass `polygons.set_crs(...)` in their place.")
+        )
     if layout is None:
         return shapes
     shapes = shapes.to_crs(layout.crs)
@@ -306,12 +311,14 @@ def _covering(bounds: Bounds, crs: CRS, resolution_km: float) -> Georeference:
     from affine import Affine
 
     if not isinstance(resolution_km, Real) or not 1e-6 < resolution_km < np.inf:
-        raise DataError(f"resolution_km={resolution_km!r} must be a positive number of km.")
+        raise DataError(
+            Message("`resolution_km={!r}` must be a positive number of km.", resolution_km)
+        )
     west, south, east, north = bounds
     dy = resolution_km / km_per_unit(crs)
     dx = dy / _narrowing(crs, (south + north) / 2)
     ny, nx = (max(ceil(n - 1e-9), 1) for n in ((north - south) / dy, (east - west) / dx))
-    limits.check_pixels(ny * nx, "Use a larger resolution_km=.")
+    limits.check_pixels(ny * nx, Message("Use a larger `resolution_km=`."))
     return Georeference(crs, Affine(dx, 0, west, 0, -dy, north), (ny, nx))
 
 

@@ -11,6 +11,7 @@ from pandas.api.extensions import ExtensionArray
 
 from .errors import DataError
 from .formula.lags import Lag
+from .messages import Message
 from .rows import Positions, taken
 from .validation.columns import fill_or_drop, find_column, has_column, is_blank, parse_numbers
 from .validation.rows import Problems
@@ -139,9 +140,12 @@ class History:
             result[name] = values.infer_objects().array
         if needs:
             raise DataError(
-                f"{' '.join(needs)} Give later values in a table with a row for each area and "
-                "time, as in dm.predict(fit, table, ahead=...); or use lags that are at least as "
-                "long as the forecast."
+                Message(
+                    "{} Give later values in a table with a row for each area and time, as in "
+                    "`dm.predict(fit, table, ahead=...)`; or use lags that are at least as long as "
+                    "the forecast.",
+                    " ".join(needs),
+                )
             )
         return result
 

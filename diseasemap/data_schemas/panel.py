@@ -18,6 +18,7 @@ from .geometry import Areas
 from .grid import Grid
 from .history import History, as_index, earlier, positions_in
 from .io.tables import as_table
+from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .periods.parts import time_cells
@@ -257,7 +258,9 @@ class Panel(Data):
     def _listed(self, table: pd.DataFrame, at: Held) -> Rows:
         """The cells that a table names, with its covariates."""
         if self.outcome_names:
-            raise DataError("A model of several diseases predicts them all: call dm.predict(fit).")
+            raise DataError(
+                Message("A model of several diseases predicts them all: call `dm.predict(fit)`.")
+            )
         rows = self.geometry.listed(table, at)
         if self.time_axis is None:
             return rows
@@ -300,7 +303,11 @@ class Panel(Data):
             values = History(self)._written(column, cells)
             if values.hasnans:
                 names = (" in ".join(map(str, cell)) for cell in index[values.isna()])
-                where = f" It is blank in {name_rows(self._table, blank)}." if blank.any() else ""
+                where = (
+                    Message(" It is blank in {}.", name_rows(self._table, blank))
+                    if blank.any()
+                    else ""
+                )
                 raise DataError(
                     f"The covariate {column!r} has no value for "
                     f"{listing(names if index.nlevels > 1 else index[values.isna()])}.{where} "

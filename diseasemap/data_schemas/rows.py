@@ -12,6 +12,7 @@ from scipy import sparse
 from .errors import DataError
 from .grid import Grid
 from .locations import Locations
+from .messages import Message
 from .validation.columns import find_column, has_column
 
 type Positions = Mapping[str, np.ndarray]  # of each row, along some named indices
@@ -105,8 +106,14 @@ class Rows:
                     result[name] = at[name] if name in at else table[find_column(table, name)].array
                 except DataError as error:
                     raise DataError(
-                        f"The model needs the covariate {name!r} at every place. Add it to the "
-                        f"table or grid, or hold it at one level with at={{{name!r}: ...}}. {error}"
+                        Message(
+                            "The model needs the covariate {!r} at every place. Add it to the "
+                            "table or grid, "
+                            "or hold it at one level with `at={{{!r}: ...}}`. {}",
+                            name,
+                            name,
+                            error,
+                        )
                     ) from None
             return result
 

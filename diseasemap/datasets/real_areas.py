@@ -11,6 +11,7 @@ import rioxarray  # noqa: F401  (registers the .rio accessor)
 import xarray as xr
 
 from ..data_schemas import AreaCounts, DataError, Grid, Neighbours, read_table
+from ..data_schemas.messages import Message
 from ..data_schemas.state import quietly
 from . import geobugs
 from .dataset import Dataset
@@ -37,7 +38,7 @@ def north_carolina_sids(*, period: Literal[1974, 1979, "both"] = 1974) -> Datase
     >>> model = dm.areal(example.data, covariates="nonwhite")
     """
     if period not in (1974, 1979, "both"):
-        raise DataError(f"period= must be 1974, 1979 or 'both', not {period!r}.")
+        raise DataError(Message("`period=` must be 1974, 1979 or 'both', not {!r}.", period))
     counties = gpd.read_file(str(files("libpysal") / "examples/sids2/sids2.shp"))
     # The file states no CRS; its coordinates are degrees on the datum of that time.
     polygons = counties[["NAME", "geometry"]].rename(columns={"NAME": "county"})
@@ -331,7 +332,8 @@ def madagascar(*, folder: Folder = None) -> Dataset:
     x = grid.x[0] + step * np.arange(-margin, len(grid.x) + margin)
     y = grid.y[0] + grid.transform.e * np.arange(-margin, len(grid.y) + margin)
     people = np.pad(people, margin, constant_values=np.nan)
-    population = xr.DataArray(people, {"y": y, "x": x}, ("y", "x")).rio.write_crs(grid.crs)
+    population = xr.DataArray(people, {"y": y, "x": x}, ("y", "x"))
+    population.rio.write_crs(grid.crs, inplace=True)
     return Dataset(
         title="Malaria in the districts of Madagascar, 2016",
         data=AreaCounts(table, graph, area="district", cases="cases", population="people"),

@@ -66,8 +66,8 @@ def simulate_district_totals(
         return land.copy(data=values.reshape(land.shape))
 
     vegetation, field, crowding = surface(90), field_sd * surface(300), np.exp(surface(60))
-    crowding = crowding.where(land.notnull())
-    population = land.copy(data=(crowding * areas * _PEOPLE / crowding.sum()).to_numpy())
+    crowding = np.where(land.notnull(), crowding, np.nan)
+    population = land.copy(data=crowding * areas * _PEOPLE / np.nansum(crowding))
     grid = Grid.from_rasters({"vegetation": vegetation}, within=polygons)
     people = residents(grid, graph.polygons, population, False).people.tocsr()
 

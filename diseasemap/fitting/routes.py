@@ -10,6 +10,7 @@ import pymc as pm
 from ..data_schemas import DataError
 from ..data_schemas.errors import warn
 from ..data_schemas.memory import SMALLER_MODEL
+from ..data_schemas.messages import Message
 from ..data_schemas.printing import lenient_output
 from ..data_schemas.validation.options import one_of, require, whole_number
 from ..models import Model, require_unedited
@@ -116,7 +117,7 @@ def fit_from(
     progress: bool = True,
 ) -> tuple[Fit, Start | None]:
     """As ``fit``, but it may skip the search for modes, and it gives a start for the next."""
-    require("The model", model, Model, "Build one with a factory such as dm.areal.")
+    require("The model", model, Model, Message("Build one with a factory such as `dm.areal`."))
     method = one_of("method", method, ["nuts", "laplace", "pymc"])
     chains, max_draws = whole_number("chains", chains, 1), whole_number("max_draws", max_draws, 1)
     draws = None if draws is None else whole_number("draws", draws, 1)
@@ -126,10 +127,14 @@ def fit_from(
         require_unedited(model, 'method="laplace"')
     if model.edited and method == "nuts":
         method = "pymc"
-        message = "model.pymc has been edited, so it is sampled as it is, by PyMC's own route."
+        message = Message(
+            "`model.pymc` has been edited, so it is sampled as it is, by PyMC's own route."
+        )
         warn(message, FitWarning)
     if checkpoint is not None and method != "nuts":
-        raise DataError('checkpoint= serves only method="nuts" on a model that is not edited.')
+        raise DataError(
+            Message('`checkpoint=` serves only `method="nuts"` on a model that is not edited.')
+        )
 
     store = None
     if checkpoint is not None:
@@ -187,12 +192,17 @@ def fit_from(
                 bar("Done", 1, 1)
         except MemoryError as error:  # another program may have taken what the estimate counted on
             raise DataError(
-                f"The fit ran out of memory. Use fewer draws= or cores=. {SMALLER_MODEL}"
+                Message(
+                    "The fit ran out of memory. Use fewer `draws=` or `cores=`. {}", SMALLER_MODEL
+                )
             ) from error
         except NoStartError as error:
             raise DataError(
-                f"The model cannot be fitted this way: {error}. Check the priors and the "
-                'covariates\' units, or try method="nuts" or method="pymc".'
+                Message(
+                    "The model cannot be fitted this way: {}. Check the priors and the "
+                    'covariates\' units, or try `method="nuts"` or `method="pymc"`.',
+                    error,
+                )
             ) from error
     if failure := failure_of(result):
         failed = [check for check in result._verdicts if not check.passed] + result._too_narrow
@@ -207,11 +217,14 @@ def _cores(system: System, method: str) -> int | None:
 
 def _say_what_pymc_ignores(client: "Client | None", max_draws: int, draws: int) -> None:
     if client is not None:
-        warn("client= is not used by PyMC's own route: the chains run here.", FitWarning)
+        warn(Message("`client=` is not used by PyMC's own route: the chains run here."), FitWarning)
     if max_draws != MAX_DRAWS:
         warn(
-            f"max_draws= is not used by PyMC's own route, which takes exactly {draws:,} draws a "
-            "chain. Set that number with draws=.",
+            Message(
+                "`max_draws=` is not used by PyMC's own route, which takes exactly {:,} "
+                "draws a chain. Set that number with `draws=`.",
+                draws,
+            ),
             FitWarning,
         )
 

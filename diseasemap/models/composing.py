@@ -17,6 +17,7 @@ from scipy import sparse
 
 from ..data_schemas import DATA_CLASSES, Data, DataError, Outcome
 from ..data_schemas.memory import SMALLER_MODEL
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require
 from . import defaults
 from .building.component import Component, Sum, declared_by
@@ -90,7 +91,12 @@ class Factory:
         call.apply_defaults()
         _, *options = call.arguments.items()
         settled = dict(options)
-        require("paper", settled.get("paper", False), (bool, np.bool_), "Use True or False.")
+        require(
+            "paper",
+            settled.get("paper", False),
+            (bool, np.bool_),
+            Message("Use `True` or `False`."),
+        )
         for name in (name for name, value in options if defaults.is_auto(value)):
             if self.publication and settled["paper"]:
                 settled[name] = self.publication.options.get(name, settled[name])
@@ -104,7 +110,9 @@ class Factory:
             return ""
         citation = self.publication.citation
         if not given.get("paper"):
-            return f"This is our default for a new analysis; paper=True gives that of {citation}."
+            return Message(
+                "This is our default for a new analysis; `paper=True` gives that of {}.", citation
+            )
         parameters = inspect.signature(self.recipe).parameters
         changes = [
             option
@@ -138,7 +146,9 @@ def factory[**P](
     return decorate
 
 
-def compose(data: Data, *terms: Term, family: Any = None, priors: PriorChoices = None) -> Model:
+def compose(
+    data: Data, *terms: Term, family: str | Family | None = None, priors: PriorChoices = None
+) -> Model:
     """A model of your own: an intercept plus any terms, fitted, mapped and reported like any other.
 
     Parameters
@@ -174,7 +184,9 @@ def compose(data: Data, *terms: Term, family: Any = None, priors: PriorChoices =
     return build("compose", data, {k: v for k, v in given.items() if v is not None}, terms)
 
 
-def _composed(data: Data, *, family: Any = None, priors: PriorChoices = None) -> Recipe:
+def _composed(
+    data: Data, *, family: str | Family | None = None, priors: PriorChoices = None
+) -> Recipe:
     chosen = None if family is None else as_family("family", family)
     return Recipe("Composed model", [], chosen, may_widen=family is None)
 
@@ -268,7 +280,7 @@ def departures(model: Model) -> dict[str, object]:
 def _kept(options: Mapping[str, Any]) -> Mapping[str, Any]:
     """A copy that the caller cannot change afterwards."""
 
-    def own(option: Any) -> Any:
+    def own(option: object) -> object:
         if isinstance(option, Mapping):
             return dict(option)
         return copy(option) if isinstance(option, list | pd.Series) else option
@@ -357,7 +369,9 @@ def _place(term: Term, scope: Scope) -> Component:
         return term._build(own)
     except _NameTakenError as error:
         raise DataError(
-            f"{term!r} needs a name that is taken. Give it another with name=. ({error})"
+            Message(
+                "{!r} needs a name that is taken. Give it another with `name=`. ({})", term, error
+            )
         ) from error
 
 
@@ -365,8 +379,10 @@ def _require_one_projection(total: Sum) -> None:
     projected = [part for part in total.effect.parts if part.latent.projected]
     if len(projected) > 1 or any((part.design.sum(axis=1) != 1).any() for part in projected):
         raise DataError(
-            "A model can have one field on knots, and not inside another term. For the others, "
-            "use field=dm.Vecchia()."
+            Message(
+                "A model can have one field on knots, and not inside another term. For the "
+                "others, use `field=dm.Vecchia()`."
+            )
         )
 
 

@@ -14,7 +14,7 @@ from ..data_schemas import Data
 from ..data_schemas.formula import syntax
 from ..data_schemas.validation.options import spells
 from .gp.fields import Exact, Field, Vecchia
-from .terms import AR1, Group, Linear, Nugget, RandomWalk, Season, Smooth, Term
+from .terms import AR1, GaussianProcess, Group, Linear, Nugget, RandomWalk, Season, Smooth, Term
 from .terms.formulas import spelt_out
 
 AUTO = "auto"
@@ -98,8 +98,15 @@ def evolving(given: Given) -> bool:
     return given.rounds > 1 and affordable and not given.has("interaction")
 
 
-def field(given: Given) -> Field:
-    """Both keep all the short-range variation, which knots would lose."""
+def field(given: Given) -> Field | None:
+    """Both keep all the short-range variation, which knots would lose.
+
+    Under sums over pixels it is a smoother one, which interpolation serves better.
+    """
+    if given.data.coords:
+        stated = any(isinstance(term, GaussianProcess) for term in given.terms)
+        has_nodes = given.data.support.geometry.sites is not None
+        return Vecchia(kernel="matern32") if has_nodes and not stated else None
     return Exact() if given.sites * given.rounds <= _MOST_EXACT else Vecchia()
 
 

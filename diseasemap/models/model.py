@@ -13,6 +13,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from ..data_schemas import Data, DataError, Outcome
+from ..data_schemas.messages import Message
 from ..data_schemas.printing import printable
 from ..data_schemas.quantity import Quantity
 from .building.component import Sum
@@ -26,6 +27,7 @@ from .draws import Draws
 from .families import Family
 from .families.likelihood import Likelihood
 from .priors import LKJ, Prior
+from .tensors import Tensor
 from .terms import Term
 
 
@@ -91,7 +93,7 @@ class Model:
         """Whether ``pymc`` has been changed since it was built."""
         return "_handed_out" in vars(self) and _signature(self.pymc) != self._handed_out[1]
 
-    def add(self, *terms: Term, priors: Mapping[str, Any] | None = None) -> "Model":
+    def add(self, *terms: Term, priors: Mapping[str, Prior | Tensor] | None = None) -> "Model":
         """A new model with these terms too, and these priors beside any that were given before.
 
         Examples
@@ -102,7 +104,9 @@ class Model:
         options, earlier = dict(self.options), self.options.get("priors")
         if isinstance(priors, Mapping) and isinstance(earlier, str):
             raise DataError(
-                f"This model has priors={earlier!r}. Add the terms, then use with_priors."
+                Message(
+                    "This model has `priors={!r}`. Add the terms, then use `with_priors`.", earlier
+                )
             )
         if priors is not None:
             options["priors"] = (
@@ -226,8 +230,12 @@ class Model:
 def require_unedited(model: Model, action: str) -> None:
     if model.edited:
         raise DataError(
-            f"model.pymc has been edited, and {action} cannot represent the edit. Work with "
-            "fit.idata in PyMC and ArviZ, or build the model again with terms and priors= instead."
+            Message(
+                "`model.pymc` has been edited, and {} cannot represent the edit. Work with "
+                "`fit.idata` in PyMC and ArviZ, or build the model again with terms and "
+                "`priors=` instead.",
+                action,
+            )
         )
 
 

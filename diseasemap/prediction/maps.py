@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..data_schemas import Data, DataError, Grid
 from ..data_schemas.errors import warn
+from ..data_schemas.messages import Message
 from ..data_schemas.rows import Held
 from ..data_schemas.sources import TableSource
 from ..data_schemas.validation.options import whole_number
@@ -127,7 +128,9 @@ def predict(
         source = benchmarked(fit, draws) if benchmark else fitted(fit, draws)
         result = summarised(data, Stored(rows, source.quantity, source.values), summarise, joint)
     elif benchmark:
-        raise DataError("benchmark= is for the fitted areas of a dm.SampleSurvey, as they are.")
+        raise DataError(
+            Message("`benchmark=` is for the fitted areas of a `dm.SampleSurvey`, as they are.")
+        )
     else:
         source = Predictor(fit, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
         if limits is not None or (ahead is not None and source.can_count):

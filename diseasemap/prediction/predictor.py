@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data_schemas import DataError, Rows
 from ..data_schemas.errors import listing, warn
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import one_of
 from ..fitting import Fit
 from ..models.building.conditionals import Conditional, LogSum, Moments
@@ -57,7 +58,8 @@ class Predictor(RowDraws):
         model = fit.model
         data, likelihood, total = model.data, model.likelihood, model.total
         self._nugget = nugget = one_of("nugget", nugget, ("average", "draw", "omit"))
-        pieces, self._shares = (rows, None) if rows.split is None else rows.split()
+        split = None if rows.split is None else rows.split()
+        pieces, self._shares = (split.pieces, split.shares) if split else (rows, None)
         self._total, self._located, self.size = total, total.locate(pieces), len(rows)
         self.rows, most = rows, None if rows.own else data.geometry.most_draws
         chosen = model.draws(select(fit, draws, at_most=most))
@@ -71,8 +73,11 @@ class Predictor(RowDraws):
         absent = [name for part in unplaced for name in part.variables if not pieces.has(name)]
         if absent and not rows.exhaustive:
             warn(
-                f"The rows have no column {listing(absent)}, so its levels are averaged over. "
-                "For particular levels add it, or name one with at=."
+                Message(
+                    "The rows have no column {}, so its levels are averaged over. For particular "
+                    "levels add it, or name one with `at=`.",
+                    listing(absent),
+                )
             )
         self.averaged = [part.symbol for part in unplaced]
         variance = sum(self.draws[part.noise] ** 2 for part in unplaced)
@@ -214,18 +219,25 @@ def _test_accuracy(
 ) -> dict[str, np.ndarray]:
     """Sensitivity and specificity by draw; or nothing, for the true prevalence."""
     if not bounded and np.any(wanted):
-        raise DataError("apparent= is for the results of tests, and this is a model of counts.")
+        raise DataError(
+            Message("`apparent=` is for the results of tests, and this is a model of counts.")
+        )
     if isinstance(wanted, bool | np.bool_):
         given = {name: parameters[name] for name in ACCURACY if wanted and name in parameters}
         if any(np.ptp(values[:, 0]) > 0 for values in given.values()):
             raise DataError(
-                "The survey mixes tests, so it has no one apparent prevalence. Name the test "
-                "with apparent=(sensitivity, specificity), or pass apparent=False."
+                Message(
+                    "The survey mixes tests, so it has no one apparent prevalence. Name the test "
+                    "with `apparent=(sensitivity, specificity)`, or pass `apparent=False`."
+                )
             )
         return {name: values[0] for name, values in given.items()}
     if np.shape(wanted) == (2,) and max(wanted) <= 1 < sum(wanted):
         return {name: np.full(count, value) for name, value in zip(ACCURACY, wanted, strict=True)}
     raise DataError(
-        "apparent must be True, False, or a test's (sensitivity, specificity), each at "
-        f"most 1 and together above 1, not {wanted!r}."
+        Message(
+            "apparent must be `True`, `False`, or a test's (sensitivity, specificity), "
+            "each at most 1 and together above 1, not {!r}.",
+            wanted,
+        )
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from ..data_schemas import Data, DataError, Grid, Rows, as_table
 from ..data_schemas.errors import warn
 from ..data_schemas.formula.lags import lags_in
+from ..data_schemas.messages import Message
 from ..data_schemas.rows import Held
 from ..data_schemas.sources import TableSource
 from ..data_schemas.validation.columns import has_column
@@ -33,14 +34,21 @@ def rows_for(model: Model, where: Where, at: Held | None = None, ahead: int | No
 
 def checked(model: Model, at: Held | None, indices: Sequence[str] = ()) -> Held:
     at = {} if at is None else at
-    require("at", at, Mapping, 'Give a level for each covariate, as in at={"period": "late"}.')
+    require(
+        "at",
+        at,
+        Mapping,
+        Message('Give a level for each covariate, as in `at={{"period": "late"}}`.'),
+    )
     lagged = (lag.column for name in model.total.variables for lag in lags_in(name))
     known = list(dict.fromkeys([*model.total.variables, *lagged, *indices]))
     for name, level in at.items():
         if name not in known:
-            raise DataError(f"at= names {name!r}, but the model's covariates are {known}.")
+            raise DataError(
+                Message("`at=` names {!r}, but the model's covariates are {}.", name, known)
+            )
         if not callable(level) and (not pd.api.types.is_scalar(level) or pd.isna(level)):
-            raise DataError(f"at= needs one value for {name!r}, not {level!r}.")
+            raise DataError(Message("`at=` needs one value for {!r}, not {!r}.", name, level))
     return at
 
 
@@ -91,8 +99,14 @@ def _latest_time(data: Data, where: Grid | pd.DataFrame, at: Held) -> dict[str, 
         for name, cells in table.items():
             if len(cells) and (match(cells, times)[0] >= 0).all():
                 raise DataError(
-                    f"The rows have no column {column!r}, but {name!r} holds such times. Rename it "
-                    f"to {column!r}, or name one time for all the rows with at=."
+                    Message(
+                        "The rows have no column {!r}, but {!r} holds such times. Rename it "
+                        "to {!r}, "
+                        "or name one time for all the rows with `at=`.",
+                        column,
+                        name,
+                        column,
+                    )
                 )
         warn(f"The rows have no column {column!r}, so they are predicted for {latest}.")
     return {column: latest}

@@ -14,6 +14,7 @@ from ..grid import Grid
 from ..io.maps import as_polygons
 from ..io.rasters import IMPORT_IT, CRSNeeded, Georeference, opened
 from ..locations import km_per_unit, transformer
+from ..messages import Message
 from ..sources import MapSource, RasterSource
 from ..validation.columns import find_column, words_of
 from .shores import FURTHEST, with_shores_inside
@@ -53,14 +54,21 @@ def read_regions(regions: MapSource, id: str) -> gpd.GeoDataFrame:
     if id in regions.columns or id != regions.index.name:
         regions = regions.set_index(find_column(regions, id))
     if regions.crs is None:
-        raise DataError("The regions have no CRS. Pass regions.set_crs(...) in their place.")
+        raise DataError(
+            Message("The regions have no CRS. Pass `regions.set_crs(...)` in their place.")
+        )
     if regions.index.hasnans:
         rows = listing(np.flatnonzero(regions.index.isna()))
         raise DataError(f"Column {id!r} is blank at positions {rows}. Give every region an id.")
     if regions.index.has_duplicates:
         raise DataError(
-            f"Column {id!r} repeats {listing(regions.index[regions.index.duplicated()].unique())}. "
-            f"Use a column of unique ids, or merge the parts with regions.dissolve({id!r})."
+            Message(
+                "Column {!r} repeats {}. Use a column of unique ids, or merge the parts with "
+                "`regions.dissolve({!r})`.",
+                id,
+                listing(regions.index[regions.index.duplicated()].unique()),
+                id,
+            )
         )
     return regions
 
@@ -141,14 +149,22 @@ def _read_people(
         )
     if np.any(values < 0):
         raise DataError(
-            f"{raster.name} holds populations as low as {np.nanmin(values):g}. If that stands "
-            "for missing, declare it as nodata in a GIS, or pass in its place "
-            f"read_raster(raster).where(lambda people: people >= 0). {IMPORT_IT}"
+            Message(
+                "{} holds populations as low as {:g}. If that stands for missing, declare it as "
+                "nodata in a GIS, or pass in its place `read_raster(raster).where(lambda people: "
+                "people >= 0)`. {}",
+                raster.name,
+                np.nanmin(values),
+                IMPORT_IT,
+            )
         )
     if density is None and re.search(_DENSITY, words_of(raster.name)):
         raise DataError(
-            f"{raster.name} is named like a density. Pass density=True if it holds people per "
-            "square km, or density=False if it holds people per cell."
+            Message(
+                "{} is named like a density. Pass `density=True` if it holds people per square "
+                "km, or `density=False` if it holds people per cell.",
+                raster.name,
+            )
         )
     _check_overhang(shapes, values > 0, layout)
     if density:

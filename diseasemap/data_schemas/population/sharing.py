@@ -14,6 +14,7 @@ from ..geometry import Areas
 from ..grid import Grid
 from ..io.rasters import Georeference
 from ..locations import SAME_SITE_KM, Locations
+from ..messages import Message
 from ..pieces import Pieces
 from ..rows import Split, owners
 from ..sources import RasterSource
@@ -33,8 +34,10 @@ def outlines(areas: Areas) -> gpd.GeoSeries:
     shapes = areas.shapes()
     if shapes is None or shapes.crs is None:
         raise DataError(
-            "Pixels are matched to areas by their outlines. Build the graph from polygons that "
-            "have a CRS, as in dm.Neighbours.from_polygons, or give it polygons=."
+            Message(
+                "Pixels are matched to areas by their outlines. Build the graph from polygons "
+                "that have a CRS, as in `dm.Neighbours.from_polygons`, or give it `polygons=`."
+            )
         )
     if (lacking := (shapes.isna() | shapes.is_empty).to_numpy()).any():
         raise DataError(f"The areas {listing(shapes.index[lacking])} have no outline. Add theirs.")
@@ -136,7 +139,9 @@ def listed(areas: Areas, table: pd.DataFrame, reserved: list[str]) -> Pieces:
         problems.add(blank, "The shape is missing", "Give every row its point or polygon.")
         problems.refuse()
         if table.crs is None:
-            raise DataError("The smaller areas have no CRS. Pass table.set_crs(...) instead.")
+            raise DataError(
+                Message("The smaller areas have no CRS. Pass `table.set_crs(...)` instead.")
+            )
         points = table.geometry.representative_point()
         places = Locations(shapely.get_coordinates(points.to_numpy()), table.crs)
         table = pd.DataFrame(table.drop(columns=table.geometry.name))

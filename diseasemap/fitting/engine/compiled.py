@@ -9,8 +9,10 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils, event
+from numba.core import cgutils, event, typing
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, is_jitted
 
 from .. import interrupts
@@ -69,7 +71,7 @@ def _stamps(module: str) -> frozenset:
     return frozenset({(module, file.st_mtime, file.st_size)}).union(*map(_stamps, others))
 
 
-def address_of(function: Any) -> int:
+def address_of(function: Dispatcher) -> int:
     """Of a Numba function that takes a matrix, a vector and some integers, and gives two matrices.
 
     A kernel that calls by address is compiled once, for every such function.
@@ -83,10 +85,18 @@ def address_of(function: Any) -> int:
 
 
 @intrinsic
-def call_at(_: Any, address: Any, matrix: Any, vector: Any, integers: Any) -> tuple:
+def call_at(
+    _: typing.Context,
+    address: types.Type,
+    matrix: types.Type,
+    vector: types.Type,
+    integers: types.Type,
+) -> tuple:
     """Call the function that ``address_of`` was given."""
 
-    def generate(context: Any, builder: Any, _: Any, values: list) -> Any:
+    def generate(
+        context: BaseContext, builder: cgutils.ir.IRBuilder, _: typing.Signature, values: list
+    ) -> cgutils.ir.Value:
         convention = context.call_conv
         kind = convention.get_function_type(_RESULTS, _ARGUMENTS)
         function = builder.inttoptr(values[0], kind.as_pointer())

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pytensor.tensor as pt
+from numba.core.dispatcher import Dispatcher
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
@@ -106,7 +107,9 @@ def _compile(
         values, shapes = pt.dvector("values"), pt.lvector("shapes")
         outputs = graph_replace(outputs, _unpacked(list(frontier), values, shapes))
         rest = compiled([eta, values, shapes], outputs)
-    return _Parts(data, _stable([*map(pt.as_tensor, frontier)]), rest, address_of(rest))
+    return _Parts(
+        data, _stable([*map(pt.as_tensor, frontier)]), rest, address_of(cast(Dispatcher, rest))
+    )
 
 
 def _stable(outputs: list[Tensor], first: GraphRewriter | None = None) -> list[Tensor]:

@@ -14,6 +14,7 @@ import numpy as np
 from pymc.logprob.utils import CheckParameterValue
 from pytensor import scalar
 from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType
 from pytensor.tensor.basic import Alloc, MakeVector, ScalarFromTensor, TensorFromScalar
@@ -96,7 +97,7 @@ def _is_numeric(variable: Tensor) -> bool:
     return isinstance(variable.type, TensorType | scalar.ScalarType)
 
 
-def _function(node: Any) -> Callable:
+def _function(node: Apply) -> Callable:
     """A direct function for the usual few nodes, or else PyTensor's own at each point in turn."""
     op, output = node.op, node.outputs[0]
     if isinstance(op, CheckParameterValue) and _is_numeric(node.inputs[0]):
@@ -131,7 +132,7 @@ def _function(node: Any) -> Callable:
     return _point_by_point(node)
 
 
-def _reduced(ufunc: Any, axes: tuple[int, ...], value: np.ndarray) -> np.ndarray:
+def _reduced(ufunc: np.ufunc, axes: tuple[int, ...], value: np.ndarray) -> np.ndarray:
     """In an order, and so with a rounding, that does not depend on the number of points."""
     if not axes:
         return value
@@ -147,7 +148,7 @@ def _stacked(values: Sequence[np.ndarray], dtype: str) -> np.ndarray:
     return result
 
 
-def _elementwise(node: Any) -> Callable | None:
+def _elementwise(node: Apply) -> Callable | None:
     op, count, output = node.op.scalar_op, len(node.inputs), node.outputs[0]
     if isinstance(op, scalar.Cast):
         return lambda value: value.astype(output.dtype)
@@ -162,13 +163,13 @@ def _elementwise(node: Any) -> Callable | None:
     return _OTHERS.get(type(op), function)
 
 
-def _performed(node: Any, values: list) -> list:
+def _performed(node: Apply, values: list) -> list:
     storage: list[list] = [[None] for _ in node.outputs]
     node.op.perform(node, values, storage)
     return [cell[0] for cell in storage]
 
 
-def _point_by_point(node: Any) -> Callable:
+def _point_by_point(node: Apply) -> Callable:
     batched = [j for j, variable in enumerate(node.inputs) if _is_numeric(variable)]
 
     def at(k: int, values: Sequence) -> list:

@@ -231,7 +231,7 @@ class SummedPoint(NamedTuple):
     slope: np.ndarray
 
 
-type State = Point | SummedPoint
+type Position = Point | SummedPoint
 
 
 class SummedTarget:

@@ -10,6 +10,7 @@ from pytensor.graph.traversal import ancestors
 from scipy import sparse
 
 from ...data_schemas.memory import require_memory
+from ...data_schemas.messages import Message
 from ...models import Model
 from ...models.building.effects import Gaussian, Part
 from ...models.building.sums import Gaps
@@ -194,13 +195,13 @@ class System:
         # Three factors or inverses, and about 200 numbers a row for the quadrature of the sites.
         working = 8 * (3 * factor + 3 * entries + 200 * self.height)
         require_memory(working, "this model's factorisations")
-        remedy = "Use fewer with cores=."
+        remedy = Message("Use fewer with `cores=`.")
         require_memory(working * workers, f"{workers} workers on this model", remedy)
         spans = zip(self._spans, self._forms, strict=True)
         turned = sum(s.stop - s.start for s, form in spans if form.to_variable is not None)
         draws, checked = draws * max(chains, 1), 2 * self.height if chains else 0
         needed = working * workers + 8 * draws * (self.record_size + turned + checked)
-        remedy = "Ask for fewer with draws=, or merge areas or times."
+        remedy = Message("Ask for fewer with `draws=`, or merge areas or times.")
         require_memory(needed, f"{draws:,} draws of {self.size:,} effects", remedy)
 
 

@@ -21,7 +21,7 @@ from .compiled import kernel
 from .density import Prepared
 from .linalg.root import Root
 from .sites import Quadratics, Sites, secant
-from .sums import Shear, State, SummedTarget
+from .sums import Position, Shear, SummedTarget
 from .system import Setting, System
 from .target import Target, bends_for, evaluate
 
@@ -49,38 +49,38 @@ class Whitening:
         density = self.system.density.given(parameters)
         return density, self.sites.quadratics(density, self._concave)
 
-    def under(self, setting: Setting) -> "Conditional | None":
+    def under(self, setting: Setting) -> "Whitened | None":
         """None where the prior is zero or the algebra overflows."""
         interrupts.check()  # every stage of a fit comes here often
         if not math.isfinite(setting.log_prior):
             return None
         try:
-            conditional = Conditional(self, setting)
+            whitened = Whitened(self, setting)
             for _ in range(0 if self.sites.cavities is None else _MOST_MOVES):
-                if (moved := conditional.better_sites()) is None:
+                if (moved := whitened.better_sites()) is None:
                     break
-                conditional = Conditional(Whitening(self.system, moved), setting)
+                whitened = Whitened(Whitening(self.system, moved), setting)
         except np.linalg.LinAlgError:
             return None
-        return conditional if math.isfinite(conditional.log_marginal) else None
+        return whitened if math.isfinite(whitened.log_marginal) else None
 
-    def each(self, thetas: np.ndarray) -> Iterator["Conditional | None"]:
+    def each(self, thetas: np.ndarray) -> Iterator["Whitened | None"]:
         return map(self.under, self.system.settings(thetas))
 
-    def at(self, theta: np.ndarray) -> "Conditional | None":
+    def at(self, theta: np.ndarray) -> "Whitened | None":
         return next(self.each(theta[None]))
 
     def log_marginals(self, thetas: np.ndarray) -> np.ndarray:
         return np.array([c.guarded_log_marginal() if c else -np.inf for c in self.each(thetas)])
 
-    def given(self, theta: np.ndarray) -> "Conditional":
+    def given(self, theta: np.ndarray) -> "Whitened":
         """The map at a theta that is known to have one."""
-        conditional = self.at(theta)
-        assert conditional is not None
-        return conditional
+        whitened = self.at(theta)
+        assert whitened is not None
+        return whitened
 
 
-class Conditional:
+class Whitened:
     """The map at one theta.
 
     Attributes
@@ -155,7 +155,7 @@ class Conditional:
         """The direction of z in which the weighted total of eta grows."""
         return self.root.transposed(self.quadratics.weight)
 
-    def evaluate(self, z: np.ndarray) -> State:
+    def evaluate(self, z: np.ndarray) -> Position:
         target = self.target
         return evaluate(target, z) if isinstance(target, Target) else target.evaluate(z)
 

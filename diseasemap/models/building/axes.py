@@ -10,6 +10,7 @@ import pandas as pd
 from ...data_schemas import Data, DataError, Locations, Neighbours, Rows, find_column
 from ...data_schemas.errors import nearest
 from ...data_schemas.formula.design import levels_of
+from ...data_schemas.messages import Message
 from ...data_schemas.times import TimeAxis, time_axis
 from ...data_schemas.validation.columns import fill_or_drop, is_blank
 from ...data_schemas.validation.labels import label, match
@@ -104,8 +105,12 @@ def known(index: str) -> Callable[[Rows], Placement]:
 def areas(data: Data, what: str) -> Axis:
     if data.geometry.graph is None:
         raise DataError(
-            f"{what} is an effect by area, so it needs dm.AreaCounts, or area= and graph=. For "
-            "the levels of a column use dm.terms.Group, and for points dm.terms.GaussianProcess."
+            Message(
+                "{} is an effect by area, so it needs `dm.AreaCounts`, or `area=` and "
+                "`graph=`. For the levels of a column use `dm.terms.Group`, and for points "
+                "`dm.terms.GaussianProcess`.",
+                what,
+            )
         )
     dim = dimension("area", data.geometry.labels)
     return Axis(dim, "area", data.geometry.labels, known("area"), graph=data.geometry.graph)
@@ -114,8 +119,12 @@ def areas(data: Data, what: str) -> Axis:
 def sites(data: Data, what: str) -> Axis:
     if data.geometry.sites is None or "site" not in data.rows.indices:
         raise DataError(
-            f"{what} is an effect by site, so it needs data at points, such as a dm.PointSurvey. "
-            "For areas use dm.terms.BYM2, and for the levels of a column dm.terms.Group."
+            Message(
+                "{} is an effect by site, so it needs data at points, such as a "
+                "`dm.PointSurvey`. For areas use `dm.terms.BYM2`, and for the levels of a "
+                "column `dm.terms.Group`.",
+                what,
+            )
         )
     labels = pd.RangeIndex(len(data.geometry.sites))
     return Axis(dimension("site", labels), "site", labels, known("site"), sites=data.geometry.sites)
@@ -138,8 +147,11 @@ def times(data: Data, what: str, owner: str, over: str | None = None) -> Axis:
         )
     if data.time_axis is None or data.time_axis.length < 2:
         raise DataError(
-            f"{what} needs at least two times. Give the data a time= column, or name a column "
-            "with over=."
+            Message(
+                "{} needs at least two times. Give the data a `time=` column, or name a "
+                "column with `over=`.",
+                what,
+            )
         )
     dim = dimension("time", data.time_axis.labels())
     return _in_time(data, dim, "time", data.time_axis, data.time_of, data.time_variables)

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from scipy.stats import ks_2samp
 
 from ...data_schemas import DataError, Locations, Observations
+from ...data_schemas.messages import Message
 from ..checks import Check
 from ..variogram import SiteSummary, semivariogram
 from .kernels import JITTER
@@ -38,7 +39,7 @@ def range_check(
         message += f" It is not pinned down, which the intervals allow for: {problem}."
     elif problem:
         message += f" The prior decides it more than the data do: {problem}."
-    remedy = 'Refit with priors="pc", and compare.'
+    remedy = Message('Refit with `priors="pc"`, and compare.')
     return Check("range", penalised or not problem, message, remedy, advice=True)
 
 
@@ -53,8 +54,11 @@ def spacing_check(field: PlacedField, interpolation: sparse.csr_array, km: np.nd
         kept >= LEAST_SHARE_KEPT,
         f"At the fitted range of {range_km:,.4g} km, interpolation from {len(field.support):,} "
         f"nodes keeps {kept:.0%} of the field's variance.",
-        f"Under {LEAST_SHARE_KEPT:.0%}, the range is too short for their spacing, and maps are too "
-        "smooth and too sure. Give counts.over a smaller spacing_km=.",
+        Message(
+            "Under {:.0%}, the range is too short for their spacing, and maps are too "
+            "smooth and too sure. Give `counts.over` a smaller `spacing_km=`.",
+            LEAST_SHARE_KEPT,
+        ),
         advice=True,
     )
 

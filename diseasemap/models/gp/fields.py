@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data_schemas import Data, DataError, Locations, Observations, as_table
 from ...data_schemas.limits import check_dense_sites
+from ...data_schemas.messages import Message
 from ...data_schemas.sources import TableSource
 from ...data_schemas.validation.options import one_of, require
 from ..subset import choose_knots
@@ -67,7 +68,9 @@ class Knots:
 
     def _place(self, data: Data, design: np.ndarray, kernel: Kernel) -> PlacedField:
         if not isinstance(data, Observations):
-            raise DataError("Knots are chosen among a survey's sites. Here, use dm.Vecchia().")
+            raise DataError(
+                Message("Knots are chosen among a survey's sites. Here, use `dm.Vecchia()`.")
+            )
         knots = _knots(self, data, design)
         check_dense_sites(len(knots))
         return AtKnots(knots, kernel)
@@ -107,20 +110,30 @@ type Field = Exact | Knots | Vecchia
 def sites_of(data: Data) -> Locations:
     if data.geometry.sites is None:
         raise DataError(
-            "A Gaussian process is an effect by site, so it needs data at points, such as a "
-            "dm.PointSurvey, or counts that are sums over a grid. For areas use dm.terms.BYM2, "
-            "and for the levels of a column dm.terms.Group."
+            Message(
+                "A Gaussian process is an effect by site, so it needs data at points, such "
+                "as a `dm.PointSurvey`, or counts that are sums over a grid. For areas use "
+                "`dm.terms.BYM2`, and for the levels of a column `dm.terms.Group`."
+            )
         )
     return data.geometry.sites
 
 
 def place(field: Field, data: Data, design: np.ndarray) -> PlacedField:
-    require("field", field, (Exact, Knots, Vecchia), "Use dm.Exact(), dm.Knots() or dm.Vecchia().")
+    require(
+        "field",
+        field,
+        (Exact, Knots, Vecchia),
+        Message("Use `dm.Exact()`, `dm.Knots()` or `dm.Vecchia()`."),
+    )
     kernel = KERNELS[one_of("kernel", field.kernel, KERNELS)]
     if len(sites_of(data)) < 3:
         raise DataError(
-            f"A spatial field needs at least 3 distinct sites; this survey has "
-            f"{len(sites_of(data))}. Check the coordinate columns, or pass field=None."
+            Message(
+                "A spatial field needs at least 3 distinct sites; this survey has {}. Check "
+                "the coordinate columns, or pass `field=None`.",
+                len(sites_of(data)),
+            )
         )
     return field._place(data, design, kernel)
 

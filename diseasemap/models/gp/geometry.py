@@ -16,7 +16,7 @@ ABSENT = -1  # pads a list of neighbours
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class FieldGeometry:
     """The sites or knots that carry a field, and the field's kernel.
 
     Points are Cartesian, in km, so that a k-d tree finds neighbours on the globe too.
@@ -28,7 +28,7 @@ class Geometry:
     great_circle: bool  # or the straight line, in the plane or through the globe
 
     @classmethod
-    def of(cls, places: Locations, kernel: Kernel) -> "Geometry":
+    def of(cls, places: Locations, kernel: Kernel) -> "FieldGeometry":
         support = np.array(places.cartesian_km)
         return cls(support, KDTree(support), kernel, places.geographic and not kernel.chordal)
 

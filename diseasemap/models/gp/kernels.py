@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..elementary import exp_of_minus
+from ..tensors import Tensor
 
 JITTER = 1e-9
 """Added to the diagonal of a correlation matrix, so that it can always be factorised."""
@@ -21,21 +21,21 @@ class Kernel:
     """
 
     name: str
-    correlation: Callable[[Any], Any]
+    correlation: Callable[[Tensor], Tensor]
     chordal: bool
 
 
-def exponential(u: Any) -> Any:
+def exponential(u: Tensor) -> Tensor:
     quick = isinstance(u, np.ndarray) and u.dtype == float and u.flags.c_contiguous and u.ndim
     return exp_of_minus(u) if quick else np.exp(-u)
 
 
-def matern32(u: Any) -> Any:
+def matern32(u: Tensor) -> Tensor:
     v = np.sqrt(3) * u
     return (1 + v) * exponential(v)
 
 
-def matern52(u: Any) -> Any:
+def matern52(u: Tensor) -> Tensor:
     v = np.sqrt(5) * u
     return (1 + v + v**2 / 3) * exponential(v)
 

@@ -10,7 +10,7 @@ from ..building.effects import Effect, Latent
 from ..building.latents import Name
 from ..tensors import Tensor
 from .dense import DenseProcess
-from .geometry import Geometry
+from .geometry import FieldGeometry
 from .kernels import Kernel
 from .solvers import Dense, Nearest
 from .vecchia import VecchiaProcess
@@ -64,7 +64,7 @@ class AtSites:
         return DenseProcess(self.kernel, decay, self.support.distances(chordal=self.kernel.chordal))
 
     def solver(self, *, with_variance: bool) -> Dense | Nearest:
-        return Dense(Geometry.of(self.support, self.kernel), with_variance)
+        return Dense(FieldGeometry.of(self.support, self.kernel), with_variance)
 
     def words(self) -> str:
         return ""
@@ -87,7 +87,7 @@ class AtNeighbours(AtSites):
         return VecchiaProcess(self.kernel, decay, sites, self.neighbours)
 
     def solver(self, *, with_variance: bool) -> Nearest:
-        geometry = Geometry.of(self.support, self.kernel)
+        geometry = FieldGeometry.of(self.support, self.kernel)
         return Nearest(geometry, max(self.neighbours, _MIN_NEIGHBOURS))
 
     def words(self) -> str:

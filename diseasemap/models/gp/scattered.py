@@ -5,7 +5,7 @@ Only the *cells*, the pairs of a site and a level that have rows, carry a value.
 """
 
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from ..tensors import Tensor, take
 from ..tiles import tiles
-from .geometry import Geometry
+from .geometry import FieldGeometry
 from .placed import PlacedField
 from .separable import Layers
 from .simulation import earlier_neighbours, sweep
@@ -49,7 +49,7 @@ class ScatteredProcess(VecchiaProcess):
     def parameters(self) -> Tensor:
         return pt.concatenate([super().parameters, self.layers.prior.parameters[:-1]])
 
-    def _covariances(self, parameters: Tensor, xp: Any) -> Tensor:
+    def _covariances(self, parameters: Tensor, xp: ModuleType) -> Tensor:
         among = xp.linalg.inv(self.layers.precision(parameters[1:], xp)).ravel()
         by_level = among[self._level_pairs] if xp is np else take(among, self._level_pairs)
         return super()._covariances(parameters[0], xp) * by_level
@@ -76,7 +76,7 @@ class ScatteredProcess(VecchiaProcess):
 
         ``among`` is the levels' covariance in each draw, or one for all.
         """
-        geometry = Geometry.of(self.field.support, self.field.kernel)
+        geometry = FieldGeometry.of(self.field.support, self.field.kernel)
         sites = len(self.field.support)
         (level, site, earlier), known = self._every_pair, len(self.cells)
         places, (i, j) = geometry.support[site], np.tril_indices(_NEIGHBOURS + 1)

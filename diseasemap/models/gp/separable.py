@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pymc as pm
@@ -50,7 +50,7 @@ class Layers:
     def _matrices(self) -> np.ndarray:
         return np.array([matrix.toarray() for matrix in self.prior.matrices])
 
-    def precision(self, weights: Tensor, xp: Any = np) -> Tensor:
+    def precision(self, weights: Tensor, xp: ModuleType = np) -> Tensor:
         return self._marginal(xp.tensordot(weights, self._matrices, 1), xp)
 
     @cached_property
@@ -62,7 +62,7 @@ class Layers:
         rows, columns = np.nonzero(np.tril(marginal, -1))
         return rows, columns
 
-    def _marginal(self, whole: Tensor, xp: Any) -> Tensor:
+    def _marginal(self, whole: Tensor, xp: ModuleType) -> Tensor:
         kept, gaps = self.kept, np.setdiff1d(np.arange(len(self.prior)), self.kept)
         if not len(gaps):
             return whole

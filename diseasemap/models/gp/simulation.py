@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..tiles import tiles
-from .geometry import ABSENT, Geometry
+from .geometry import ABSENT, FieldGeometry
 from .kriging import FieldDraws
 
 _SITES, _EARLIER = 20, 20  # neighbours of each kind
@@ -53,7 +53,7 @@ def similar_decays(decay: np.ndarray) -> list[slice]:
 class _Residual:
     """Places in the order of simulation, with their neighbours."""
 
-    def __init__(self, geometry: Geometry, points: np.ndarray) -> None:
+    def __init__(self, geometry: FieldGeometry, points: np.ndarray) -> None:
         self.points, self.earlier = points, earlier_neighbours(points, _EARLIER)
         self._geometry = geometry
         self._everything = np.concatenate([points, geometry.support])

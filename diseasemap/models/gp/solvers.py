@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .geometry import Geometry
+from .geometry import FieldGeometry
 from .kernels import JITTER
 
 _SINGLE_PRECISION_NORM = 1000  # coefficients up to this norm lose about 1e-4 on the logit scale
@@ -23,7 +23,7 @@ type Solution = tuple[np.ndarray, np.ndarray | None]
 class Dense:
     """Mean ``c' C^-1 w``, and if asked for the variance ``1 - c' C^-1 c``."""
 
-    geometry: Geometry
+    geometry: FieldGeometry
     with_variance: bool
 
     def prepare(self, decay: float, values: np.ndarray) -> Any:
@@ -53,7 +53,7 @@ class Dense:
 class Nearest:
     """The same conditional normal, given only each place's nearest sites."""
 
-    geometry: Geometry
+    geometry: FieldGeometry
     neighbours: int
 
     def prepare(self, decay: float, values: np.ndarray) -> Any:

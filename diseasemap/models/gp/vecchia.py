@@ -1,6 +1,6 @@
 """Vecchia's approximation: each site is conditioned on its nearest earlier neighbours only."""
 
-from typing import Any
+from types import ModuleType
 
 import numba
 import numpy as np
@@ -67,10 +67,10 @@ class VecchiaProcess:
         self.lookup = np.tile(np.eye(sets.shape[1], dtype=np.int32), (size, 1, 1))
         self.lookup[real] = position + 2
 
-    def _covariances(self, decay: Tensor, xp: Any) -> Tensor:
+    def _covariances(self, decay: Tensor, xp: ModuleType) -> Tensor:
         return self.kernel.correlation(decay * self.distances)
 
-    def _table(self, parameters: Tensor, xp: Any = np) -> Tensor:
+    def _table(self, parameters: Tensor, xp: ModuleType = np) -> Tensor:
         covariances = self._covariances(parameters, xp) + self._jitter
         return xp.concatenate([np.array([0.0, 1.0]), covariances])
 
@@ -93,7 +93,9 @@ class VecchiaProcess:
     def at_sites(self, values: Tensor) -> Tensor:
         return values
 
-    def copies(self, parameters: Any, count: int, rng: np.random.Generator) -> np.ndarray:
+    def copies(
+        self, parameters: np.ndarray | float, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """Independent draws, one a column."""
         size, width = self.sets.shape
         weights = _whitening_rows(self._table(parameters), self.lookup)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...data_schemas import DataError, Rows, limits
+from ...data_schemas.messages import Message
 from ..building.axes import Axis
 from ..building.conditionals import Conditional
 from ..building.effects import Effect, Latent
@@ -31,11 +32,15 @@ def evolving_field(
     """``term``, with its parameters in the scope ``inner``, crossed with ``unit``."""
     data, axis, name = scope.data, unit.axis, scope.effect_name()
     if axis.sites is not None or len(unit.processes) > 1:
-        raise DataError("Cross a GaussianProcess with AR1(), RandomWalk() or Group(column).")
+        raise DataError(
+            Message("Cross a GaussianProcess with `AR1()`, `RandomWalk()` or `Group(column)`.")
+        )
     if data.geometry.sites is not None and "site" not in data.rows.indices:
         raise DataError(
-            "Under sums over pixels, a field cannot change with time. Let the areas change, with "
-            "Interaction(IID(), AR1())."
+            Message(
+                "Under sums over pixels, a field cannot change with time. Let the areas "
+                "change, with `Interaction(IID(), AR1())`."
+            )
         )
     levels, level = np.unique(unit.place(scope.rows).index, return_inverse=True)
     if len(levels) < 2:
@@ -90,8 +95,10 @@ class _Grid(NamedTuple):
             entries,
             _MAX_ENTRIES,
             f"entries in the precision of {size:,} places by {count} of {self.axis.title!r}",
-            "Use GaussianProcess(dm.Vecchia()) with AR1(), or dm.Knots(100), or fewer and longer "
-            "periods.",
+            Message(
+                "Use `GaussianProcess(dm.Vecchia())` with `AR1()`, or `dm.Knots(100)`, or "
+                "fewer and longer periods."
+            ),
         )
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...data_schemas import Data, DataError, Locations, Observations, Rows
+from ...data_schemas.messages import Message
 from ..building.axes import Axis
 from ..building.component import Component
 from ..building.conditionals import Conditional, Product
@@ -51,7 +52,9 @@ class GaussianProcess(Term):
     default_name, description = "spatial", "a Gaussian process"
 
     def axis(self, scope: Scope) -> Axis:
-        raise DataError("A GaussianProcess has no levels. Cross it with AR1() or Group(column).")
+        raise DataError(
+            Message("A GaussianProcess has no levels. Cross it with `AR1()` or `Group(column)`.")
+        )
 
     def _build(self, scope: Scope) -> Component:
         name, report = scope.effect_name("field"), "sd" if scope.named or self.name else "variance"

@@ -25,7 +25,7 @@ from diseasemap.fitting.engine.mcmc.elliptical import slice_move
 from diseasemap.fitting.engine.mcmc.hamiltonian import transition
 from diseasemap.fitting.engine.system import System
 from diseasemap.fitting.engine.target import Target, evaluate, force
-from diseasemap.fitting.engine.whitening import Conditional, Whitening
+from diseasemap.fitting.engine.whitening import Whitened, Whitening
 from tests.compositions import EVERY, partly_slow
 from tests.fitting.engine.records import variables_at
 
@@ -82,10 +82,10 @@ def test_density_and_gradient_equal_pymcs_after_the_change_of_variables(name):
     if not system.sparsity.design.projected:
         steps = 1e-4 * np.eye(len(centre))
         values = [
-            Conditional(whitening, s).log_marginal
+            Whitened(whitening, s).log_marginal
             for s in system.settings(centre + np.vstack([steps, -steps]))
         ]
-        ours = by_selected_inverse(Conditional(whitening, *system.settings(centre[None])))
+        ours = by_selected_inverse(Whitened(whitening, *system.settings(centre[None])))
         assert ours == pytest.approx(
             np.subtract(*np.split(np.array(values), 2)) / 2e-4, abs=0.01, rel=1e-3
         )

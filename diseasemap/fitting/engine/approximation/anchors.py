@@ -16,7 +16,7 @@ from scipy.special import softmax
 from ...parallel import Workers
 from ..sites import Sites
 from ..system import System
-from ..whitening import Conditional, Whitening
+from ..whitening import Whitened, Whitening
 from .exploration import Exploration, explore_again
 from .propagation import Tilted, match_moments, relinearised, tilted
 
@@ -142,7 +142,7 @@ def _beyond(exploration: Exploration, earlier: list[Anchor]) -> np.ndarray:
     return nearest[cdist(points[nearest] / sd, taken / sd).min(axis=1) > 0.01]
 
 
-def _shift_of_total(given: Conditional, rows: Tilted) -> float:
+def _shift_of_total(given: Whitened, rows: Tilted) -> float:
     """In its sds. Errors that are too small to see in any row can add up there."""
     direction = given.towards_total
     pull = given.root.transposed(rows.shift / rows.sd)

@@ -5,7 +5,7 @@ from scipy.special import softmax
 
 from ..sums import SummedTarget
 from ..system import System
-from ..whitening import Conditional
+from ..whitening import Whitened
 
 _SCORES = np.linspace(-8, 8, 33)
 
@@ -17,7 +17,7 @@ def of_rows(system: System, misfit: np.ndarray) -> float:
     return float(np.sqrt(np.quantile(misfit[is_sum].clip(0), 0.95))) if is_sum.any() else 0.0
 
 
-def of_slopes(given: Conditional) -> float:
+def of_slopes(given: Whitened) -> float:
     """In its sds, the largest error in the mean or the sd of a slope on the pieces' covariates.
 
     A spread of rates raises a total whichever way the slope goes. So its density may have a long

@@ -11,7 +11,7 @@ from ...parallel import Workers
 from ..compiled import kernel, unsigned
 from ..sites import Quadratics, Sites
 from ..system import Setting, System
-from ..whitening import Conditional, Whitening
+from ..whitening import Whitened, Whitening
 
 _NUDGE = 1e-5
 _WORTH_INVERSE = 3  # hyperparameters, below which a factorisation for each is as quick
@@ -33,7 +33,7 @@ class Marginal:
 
     def __init__(self, system: System, sites: Sites, workers: Workers | None = None) -> None:
         self._system, self._whitening, self._workers = system, Whitening(system, sites), workers
-        self._last: Conditional | None = None
+        self._last: Whitened | None = None
 
     def values(self, thetas: np.ndarray) -> np.ndarray:
         if self._workers is None or len(thetas) < _WORTH_SHARING:
@@ -55,7 +55,7 @@ class Marginal:
         return np.where(np.isfinite(slopes), slopes, 0)
 
 
-def by_selected_inverse(given: Conditional) -> np.ndarray:
+def by_selected_inverse(given: Whitened) -> np.ndarray:
     system, here, sites, (x, eta) = given.system, given.setting, given.quadratics, given.mean
     slope = given.mean_slope
     spread = given.root.spread(x, slope, sites.weight)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtri
@@ -45,7 +44,7 @@ class Mixture:
     def logpdf(self, points: np.ndarray) -> np.ndarray:
         return _logpdf(self.distances(points), self._log_constants, self.means.shape[1])
 
-    def component_at(self, uniform: Any) -> Any:
+    def component_at(self, uniform: np.ndarray | float) -> np.ndarray:
         return np.searchsorted(np.cumsum(self.weights)[:-1], uniform)
 
     def draw(self, rng: np.random.Generator, count: int, evenly: bool = False) -> np.ndarray:

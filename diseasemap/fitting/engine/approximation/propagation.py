@@ -12,7 +12,7 @@ import numpy as np
 
 from ..sites import Quadratics, Sites, moments, secant
 from ..system import System
-from ..whitening import Conditional, Whitening
+from ..whitening import Whitened, Whitening
 
 _REACH = 6.0  # of the midpoint rule, in sds either way
 _DAMPING = 0.8
@@ -66,7 +66,7 @@ def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = Fals
     return sites
 
 
-def relinearised(current: Conditional, sites: Sites) -> tuple[Sites, float]:
+def relinearised(current: Whitened, sites: Sites) -> tuple[Sites, float]:
     """These sites, with any sums linearised over the current draws; and how far that moved them."""
     gaps, shear, old = current.system.gaps, current.shear, current.sites.tangent
     if gaps is None or shear is None or old is None:
@@ -80,7 +80,7 @@ def relinearised(current: Conditional, sites: Sites) -> tuple[Sites, float]:
     return replace(sites, tangent=new), float(moved / _ROW_SD)
 
 
-def tilted(given: Conditional) -> Tilted:
+def tilted(given: Whitened) -> Tilted:
     mean, sd = given.mean_eta, np.sqrt(np.maximum(given.root.variances(), 1e-12))
     top = np.minimum(_REACH, (given.system.likelihood.ceiling - mean) / sd)
     bottom = np.minimum(top, 0) - _REACH
@@ -102,7 +102,7 @@ def _inside(system: System, centre: np.ndarray, spread: np.ndarray) -> Sites:
     return Sites(centre, np.minimum(spread, np.minimum(1, (ceiling - centre) / 2)))
 
 
-def match_moments(current: Conditional, rows: Tilted) -> tuple[Sites, float]:
+def match_moments(current: Whitened, rows: Tilted) -> tuple[Sites, float]:
     """One damped update of every row, and the typical mismatch before it, in sds."""
     system, mean, (sd, shift, ratio, *_) = current.system, current.mean_eta, rows
     ratio = np.clip(ratio, 0.25, 4)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel, unsigned
-from ..whitening import Conditional
+from ..whitening import Whitened
 from .anchors import Anchor
 from .modes import NoStartError
 
@@ -42,7 +42,7 @@ class Draws(NamedTuple):
     misfit: np.ndarray | float
 
 
-def draw(given: Conditional, anchor: Anchor, count: int, rng: np.random.Generator) -> Draws:
+def draw(given: Whitened, anchor: Anchor, count: int, rng: np.random.Generator) -> Draws:
     if given.system.likelihood.quadratic:  # Gaussian draws are exact
         x, eta = _within_bounds(given, anchor.sd, None, count, rng)
         return Draws(x, eta, np.zeros(count), np.zeros(count), 0.0)
@@ -73,7 +73,7 @@ def draw(given: Conditional, anchor: Anchor, count: int, rng: np.random.Generato
 
 
 def _within_bounds(
-    given: Conditional,
+    given: Whitened,
     sd: np.ndarray,
     skewness: np.ndarray | None,
     count: int,

@@ -9,9 +9,9 @@ from ... import interrupts
 from ..approximation.modes import NoStartError
 from ..approximation.tilt import TiltedProposal
 from ..sites import Sites
-from ..sums import State
+from ..sums import Position
 from ..system import System
-from ..whitening import Conditional, Whitening
+from ..whitening import Whitened, Whitening
 from .elliptical import slice_move
 from .hamiltonian import QUARTER_TURN, Path, transition
 from .offers import Offers, Place
@@ -75,7 +75,7 @@ class Jumper:
         self._offers = Offers(whitening.system, proposal, chain.offers_seed, chain.offers_used)
         self._here: Place | None = None
 
-    def __call__(self, current: Conditional, point: State) -> tuple[Conditional, State, float]:
+    def __call__(self, current: Whitened, point: Position) -> tuple[Whitened, Position, float]:
         chain, rng, accepted = self._chain, self._chain.rng, 0
         for _ in range(chain.jumps):
             if local := rng.random() < chain.local_share:
@@ -141,8 +141,8 @@ def advance(
 
 
 def _drawn_afresh(
-    current: Conditional, point: State, rng: np.random.Generator
-) -> tuple[State, Path]:
+    current: Whitened, point: Position, rng: np.random.Generator
+) -> tuple[Position, Path]:
     """Under a quadratic likelihood z is standard normal. The test takes out the ridge's trace."""
     trial = current.evaluate(rng.standard_normal(len(point.z)))
     gain = trial.logp - point.logp + (trial.z @ trial.z - point.z @ point.z) / 2

@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..sums import State
+from ..sums import Position
 
 
 def slice_move(
-    evaluate: Callable[[np.ndarray], State], point: State, rng: np.random.Generator
-) -> State:
+    evaluate: Callable[[np.ndarray], Position], point: Position, rng: np.random.Generator
+) -> Position:
     """A transition that keeps the density, and goes far if it is nearly standard normal."""
     z, other = point.z, rng.standard_normal(len(point.z))
     level = point.logp + z @ z / 2 - rng.exponential()

@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import overload
 
 from ..compiled import kernel
-from ..sums import State, SummedTarget
+from ..sums import Position, SummedTarget
 from ..target import Point, Target, evaluate, force
 
 QUARTER_TURN = math.pi / 2  # reaches an independent point of a standard normal
@@ -28,8 +28,12 @@ class Path(NamedTuple):
 
 
 def transition(
-    target: Target | SummedTarget, point: State, step: float, depth: int, rng: np.random.Generator
-) -> tuple[State, Path]:
+    target: Target | SummedTarget,
+    point: Position,
+    step: float,
+    depth: int,
+    rng: np.random.Generator,
+) -> tuple[Position, Path]:
     """Double the path forwards or backwards, until it turns back or has this depth."""
     momentum, uniforms = rng.standard_normal(len(point.z)), rng.random(2**depth + 2 * depth)
     # A step through thousands of pixels is slow enough for the same code to run uncompiled.
