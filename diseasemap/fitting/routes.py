@@ -28,7 +28,7 @@ from .result import Fit, FitWarning
 from .storage.checkpoints import Checkpoint
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from dask.distributed import Client
 
 MAX_DRAWS, PLAIN_DRAWS = 20_000, 1000
 _WORTH_WORKERS = 5000  # entries of the factor and the design
