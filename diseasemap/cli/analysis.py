@@ -1,8 +1,10 @@
 """Turn settings into data, a model and a grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from geopandas import GeoDataFrame
 
 from ..data_schemas import DataError, Grid, read_map
 from ..data_schemas.validation.options import one_of, whole_number
@@ -13,7 +15,6 @@ from ..reporting.papers.study import check_signs
 from .calls import Reader
 from .data import read_data
 from .model import build_model
-from .schema import GRID, WORDS
 from .settings import Settings, about
 
 
@@ -23,7 +24,7 @@ class Analysis:
 
     settings: Settings
     model: Model
-    polygons: Any
+    polygons: GeoDataFrame | None
     grid: Grid | None
     inputs: list[Path]
 
@@ -32,7 +33,7 @@ class Analysis:
         used = {name.casefold() for name in self.model.total.variables}
         return [name for name in self.settings["rasters"] if name.casefold() not in used]
 
-    def check_thresholds(self, thresholds: Any) -> None:
+    def check_thresholds(self, thresholds: float | Sequence[float] | None) -> None:
         summariser = Summariser.of(thresholds, 0.95)
         if self.model.family.bounded:
             summariser.require_proportions()
@@ -55,7 +56,7 @@ def prepare(settings: Settings) -> Analysis:
     with about("report"):
         analysis.check_thresholds(settings["report"].get("threshold"))
         whole_number("per", settings["report"].get("per", 1), 1)
-        if "" in settings.pick("report", *WORDS).values():
+        if "" in settings.arguments("report", "Words").values():
             raise DataError('[report] cases and denominator each take a word, such as "births".')
         check_signs(model, settings["report"].get("expected_signs"))
     return analysis
@@ -69,8 +70,8 @@ def check_fitting(settings: Settings, section: str) -> None:
             raise DataError(f"[{section}] {key} must be {least} or more, not {given[key]}.")
 
 
-def _grid(settings: Settings, polygons: Any) -> Grid | None:
-    layout = settings.pick("prediction", *GRID)
+def _grid(settings: Settings, polygons: GeoDataFrame | None) -> Grid | None:
+    layout = settings.arguments("prediction", "Grid")
     if settings["rasters"]:
         with about("rasters"):
             return Grid.from_rasters(settings["rasters"], within=polygons, **layout)
@@ -79,4 +80,5 @@ def _grid(settings: Settings, polygons: Any) -> Grid | None:
     if not layout:
         return None
     settings.need("map", "file", why=", to say where the grid of [prediction] lies")
+    assert polygons is not None
     return Grid.over(polygons, layout["resolution_km"])

@@ -5,26 +5,29 @@ The text is parsed, never run. Only the classes listed here are made, from plain
 
 import ast
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+
+import pandas as pd
 
 from ..data_schemas import DataError, read_table
 from ..data_schemas.errors import listing, nearest, quoted
+from ..data_schemas.messages import Message
 from ..models import Exact, Knots, Vecchia, families, priors, terms
 
-type Classes = Mapping[str, Any]
+type Classes[T] = Mapping[str, Callable[..., T]]
 
 
-def _classes(module: Any, base: str) -> Classes:
-    return {name: getattr(module, name) for name in module.__all__ if name != base}
+def _classes[T](module: ModuleType, base: type[T]) -> Classes[T]:
+    return {name: getattr(module, name) for name in module.__all__ if name != base.__name__}
 
 
-TERMS, PRIORS = _classes(terms, "Term"), _classes(priors, "Prior")
-FAMILIES = _classes(families, "Family")
-FIELDS: Classes = {each.__name__: each for each in (Exact, Knots, Vecchia)}
+TERMS, PRIORS = _classes(terms, terms.Term), _classes(priors, priors.Prior)
+FAMILIES = _classes(families, families.Family)
+FIELDS: Classes[object] = {each.__name__: each for each in (Exact, Knots, Vecchia)}
 # What may stand in an argument, by the type that it is annotated with.
-_INNER = {"Term": TERMS, "Field": FIELDS}
+_INNER: dict[str, Classes[object]] = {"Term": TERMS, "Field": FIELDS}
 _WORDS = {"true": True, "false": False, "none": None}
 _LONGEST = 2000  # characters; Python's parser overflows on deep nests
 
@@ -48,13 +51,13 @@ class Reader:
         example = '"poisson" or "Binomial(sensitivity=0.9)"'
         return self._one(text, FAMILIES, "The family", example) if "(" in text else text
 
-    def _one(self, text: str, classes: Classes, what: str, example: str) -> Any:
+    def _one[T](self, text: str, classes: Classes[T], what: str, example: str) -> T:
         first, *others = self._read(text, classes, what, example)
         if others:
             raise DataError(f"{what} {quoted(text)} must be only one, such as {example}.")
         return first
 
-    def _read(self, text: str, classes: Classes, what: str, example: str) -> list[Any]:
+    def _read[T](self, text: str, classes: Classes[T], what: str, example: str) -> list[T]:
         advice = f"Write it like {example}, with plain numbers and names."
         try:
             if len(text) > _LONGEST:
@@ -63,12 +66,12 @@ class Reader:
             tree = ast.parse(straight, mode="eval").body
             return [self._call(node, classes) for node in _summands(tree)]
         except DataError as error:
-            raise DataError(f"{what} {quoted(text)}: {error}") from error
+            raise DataError(Message("{} {}: {}", what, quoted(text), error)) from error
         except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:
             reason = getattr(error, "msg", error)
             raise DataError(f"{what} {quoted(text)} cannot be read: {reason}. {advice}") from error
 
-    def _call(self, node: ast.expr, classes: Classes) -> Any:
+    def _call[T](self, node: ast.expr, classes: Classes[T]) -> T:
         call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])  # BYM2 for BYM2()
         made = _named(call.func, classes)
         signature = inspect.signature(made)
@@ -84,12 +87,12 @@ class Reader:
             bound.arguments["precision"] = self._matrix(bound.arguments["precision"])
         return made(*bound.args, **bound.kwargs)
 
-    def _argument(self, node: Any, annotation: str = "") -> Any:
+    def _argument(self, node: ast.expr | tuple[ast.expr, ...], annotation: str = "") -> object:
+        if isinstance(node, tuple):
+            return tuple(map(self._argument, node))
         if annotation in _INNER:
             return self._call(node, _INNER[annotation])
         match node:
-            case tuple():
-                return tuple(map(self._argument, node))
             case ast.List(items) | ast.Tuple(items):
                 return [self._argument(item) for item in items]
             case ast.Name(word):  # a column needs no quotes
@@ -102,7 +105,7 @@ class Reader:
                 return -number
         raise ValueError(f"{ast.unparse(node)!r} needs quotes, or must be a number")
 
-    def _matrix(self, name: Any) -> Any:
+    def _matrix[T](self, name: T) -> T | pd.DataFrame:
         if not isinstance(name, str):
             return name
         self.files.append(self.folder / Path(name).expanduser())
@@ -125,7 +128,7 @@ def _summands(node: ast.expr) -> Iterator[ast.expr]:
             yield node
 
 
-def _named(node: ast.expr, classes: Classes) -> Any:
+def _named[T](node: ast.expr, classes: Classes[T]) -> Callable[..., T]:
     """The class of this name, in any letter case, and with or without Python's "dm.terms."."""
     match node:
         case ast.Name(name) | ast.Attribute(ast.Name() | ast.Attribute(), name):

@@ -5,15 +5,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..data_schemas import DataError, DataWarning
 from ..data_schemas.printing import lenient_output
+from .console import Console
 from .remedies import Remedies
-from .schema import MODELS, READING, schema_of
+from .schema import MODELS, READING, Schema
 from .settings import Settings, known_name, read_settings
 from .template import write_template
-from .voice import Voice
+
+if TYPE_CHECKING:  # it imports PyMC, which takes seconds
+    from ..fitting import Fit
 
 __all__ = ["main"]
 
@@ -31,23 +34,23 @@ _EXIT_CODES = """exit codes:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     options = _parser().parse_args(arguments)
-    voice = Voice()
+    console = Console()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
-            warnings.showwarning = voice.warn
-            return options.command(options, voice)
+            warnings.showwarning = console.warn
+            return options.command(options, console)
     except (DataError, OSError) as error:
-        voice.fail(error)
+        console.fail(error)
         return _BAD_INPUT
     except KeyboardInterrupt as error:
-        voice.say("Interrupted.", error)
+        console.say("Interrupted.", error)
         return _INTERRUPTED
     except Exception as error:
         if options.debug:
             raise
-        voice.say(f"Unexpected {type(error).__name__}: {error}", error)
-        voice.say("Add --debug to see where it arose.")
+        console.say(f"Unexpected {type(error).__name__}: {error}", error)
+        console.say("Add --debug to see where it arose.")
         return _UNEXPECTED
 
 
@@ -70,7 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--from", dest="table", type=_path, metavar="TABLE", help="guess from this")
     init.add_argument("--map", type=_path, help="its map; by default, sought beside the table")
     for key, kind in READING.items():
-        init.add_argument(f"--{key}", type=kind, help="of the table, if a message asks for it")
+        asked = "of the table, if a message asks for it"
+        init.add_argument(f"--{key}", type=int if kind is int else str, help=asked)
     for each in (check, run):
         each.add_argument("file", type=_path, help="the settings, as written by init")
         each.add_argument("--guideline", metavar="NAME", help="plan treatment by this guideline")
@@ -99,7 +103,7 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()  # Windows' shells leave ~ as it is
 
 
-def _init(options: argparse.Namespace, voice: Voice) -> int:
+def _init(options: argparse.Namespace, console: Console) -> int:
     """Write a commented settings file to edit, perhaps with guesses from your table."""
     name, file, guesses = options.model, options.file, None
     if options.table and name and not file and name.lower().endswith(".toml"):
@@ -110,7 +114,7 @@ def _init(options: argparse.Namespace, voice: Voice) -> int:
         from .guesses import guess
 
         flags = {key: f"--{key}" for key in READING}
-        voice.remedies = Remedies(schema_of("areal", "areas"), flags)
+        console.remedies = Remedies(Schema("areal", "areas"), flags)
         guesses = guess(options.table, reading, options.map, name)
         name = guesses.model
     elif not name or reading or options.map:
@@ -124,9 +128,9 @@ def _init(options: argparse.Namespace, voice: Voice) -> int:
     return _OK
 
 
-def _check(options: argparse.Namespace, voice: Voice) -> int:
+def _check(options: argparse.Namespace, console: Console) -> int:
     """Validate the settings and the data, without fitting."""
-    settings = _settings(options, voice)
+    settings = _settings(options, console)
     from ..reporting.disclosure import Withheld, handing_on
     from .analysis import prepare  # imports PyMC, which takes seconds
     from .steps import steps_of
@@ -135,11 +139,11 @@ def _check(options: argparse.Namespace, voice: Voice) -> int:
     sections = dict.fromkeys(f"[{section}]" for section, _ in steps_of(analysis))
     data = analysis.model.data
     with handing_on(disclose=settings.disclose):
-        print(voice.describe_data(type(data).__name__, Withheld(data).facts()), end="\n\n")
-    for part in (getattr(data, "graph", None), analysis.grid, analysis.model):
+        print(console.describe_data(type(data).__name__, Withheld(data).facts()), end="\n\n")
+    for part in (data.geometry.graph, analysis.grid, analysis.model):
         if part is not None:
-            print(voice.describe(part), end="\n\n")
-    if settings.kind == "points" and analysis.grid is None:
+            print(console.describe(part), end="\n\n")
+    if "rasters" in settings.schema and analysis.grid is None:
         print("Only the sites will be mapped. For a surface, see [rasters] and [prediction].")
     if idle := analysis.idle_rasters:
         print(f"Not a covariate in [model], so only shaping the grid: {', '.join(idle)}.")
@@ -150,9 +154,9 @@ def _check(options: argparse.Namespace, voice: Voice) -> int:
     return _OK
 
 
-def _run(options: argparse.Namespace, voice: Voice) -> int:
+def _run(options: argparse.Namespace, console: Console) -> int:
     """Fit the model, and write the fit, tables, figures, raster and report."""
-    settings = _settings(options, voice)
+    settings = _settings(options, console)
     from .analysis import prepare
     from .folder import Folder
     from .outputs import run
@@ -161,34 +165,34 @@ def _run(options: argparse.Namespace, voice: Voice) -> int:
     analysis = prepare(settings)
     steps = steps_of(analysis)
     folder = Folder(options.out, analysis.inputs, overwrite=options.overwrite)
-    results = run(analysis, steps, folder, voice, options.force)
-    print(results.fit, *map(voice.reword, results.findings), sep="\n\n", end="\n\n")
+    results = run(analysis, steps, folder, console, options.force)
+    print(results.fit, *map(console.reword, results.findings), sep="\n\n", end="\n\n")
     _say_what_was_written(options.out, len(folder.written), settings.disclose)
     for what in results.unmade:
-        voice.say(f"No {what} was made, because of the checks above. To insist, add --force.")
-    _say_if_failed(voice, results.fit, results.refits_converged, settings["fit"])
+        console.say(f"No {what} was made, because of the checks above. To insist, add --force.")
+    _say_if_failed(console, results.fit, results.refits_converged, settings["fit"])
     if not (results.fit.converged and results.refits_converged):
         return _NOT_CONVERGED
     return _NO_PLAN if results.unmade else _OK
 
 
-def _paper(options: argparse.Namespace, voice: Voice) -> int:
+def _paper(options: argparse.Namespace, console: Console) -> int:
     """Write the tables and figures of the paper whose model the settings name."""
     from . import papers
     from .folder import Folder
 
     keep: bool | list[str]
     if (name := str(options.file).lower()) in papers.SIMULATIONS:
-        study, inputs = papers.simulated(name, voice), list[Path]()
+        study, inputs = papers.simulated(name, console), list[Path]()
         disclose, keep = options.disclose, False
     else:
-        study, inputs = papers.described(settings := _settings(options, voice), voice)
+        study, inputs = papers.described(settings := _settings(options, console), console)
         disclose, keep = settings.disclose, settings.keep
     folder = Folder(options.out, inputs, overwrite=options.overwrite)
-    made = papers.run(study, folder, voice, disclose=disclose, keep=keep)
+    made = papers.run(study, folder, console, disclose=disclose, keep=keep)
     print(made.fit, made, sep="\n\n", end="\n\n")
     _say_what_was_written(options.out, len(folder.written), disclose)
-    _say_if_failed(voice, made.fit, made.converged or not made.fit.converged, study.fitting)
+    _say_if_failed(console, made.fit, made.converged or not made.fit.converged, study.fitting)
     return _OK if made.converged else _NOT_CONVERGED
 
 
@@ -201,26 +205,28 @@ def _say_what_was_written(folder: Path, files: int, disclose: bool) -> None:
     print("fit.nc holds each row's result and position: do not hand it on.")
 
 
-def _say_if_failed(voice: Voice, fit: Any, refits_converged: bool, fitting: Mapping) -> None:
+def _say_if_failed(
+    console: Console, fit: "Fit", refits_converged: bool, fitting: Mapping[str, object]
+) -> None:
     from ..fitting.diagnostics.failures import failure_of
 
     if failure := failure_of(fit):
-        voice.say(f"{failure.stamp}. The fit {failure.state}: {failure.caution}.")
+        console.say(f"{failure.stamp}. The fit {failure.state}: {failure.caution}.")
     if not fit.converged and (fixed := sorted(fitting.keys() & {"method", "draws", "chains"})):
-        voice.say(f"Remove {' and '.join(fixed)} from [fit] to sample until it converges.")
+        console.say(f"Remove {' and '.join(fixed)} from [fit] to sample until it converges.")
     if not refits_converged:
-        voice.say("Some refits FAILED their checks: do not rely on their scores.")
+        console.say("Some refits FAILED their checks: do not rely on their scores.")
 
 
-def _settings(options: argparse.Namespace, voice: Voice) -> Settings:
+def _settings(options: argparse.Namespace, console: Console) -> Settings:
     settings = read_settings(options.file)
-    voice.remedies = Remedies(settings.schema)
+    console.remedies = Remedies(settings.schema)
     if options.disclose:
         settings["report"]["disclose"] = True
-    voice.disclose, voice.people = settings.disclose, settings.kind != "areas"
+    console.disclose, console.people = settings.disclose, settings.schema.kind != "areas"
     for key in _PLAN_FLAGS:
         if (value := vars(options).get(key)) is not None:
-            if settings.kind != "points":
+            if "treatment_plan" not in settings.schema:
                 raise DataError(f"--{key} is for a treatment plan, which needs a point model.")
             settings["treatment_plan"][key] = value
     return settings

@@ -1,12 +1,14 @@
 """The data that [data], [map] and [rasters] describe."""
 
 import re
-from typing import Any
+from collections.abc import Callable
 
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from ..data_schemas import (
     AreaCounts,
+    Data,
     DataError,
     Formula,
     Neighbours,
@@ -19,25 +21,29 @@ from ..data_schemas import (
 )
 from ..data_schemas.periods.parts import with_time
 from ..data_schemas.samples.sample import with_areas
-from .schema import READING
-from .settings import Settings, about
+from ..data_schemas.validation.columns import has_column
+from .settings import Options, Settings, about
+
+type Map = GeoDataFrame | None
 
 
-def read_data(settings: Settings, polygons: Any) -> Any:
+def read_data(settings: Settings, polygons: Map) -> Data:
     settings.need("data", "file")
-    table = read_table(settings["data"]["file"], **settings.pick("data", *READING))
-    columns = {k: v for k, v in settings["data"].items() if k not in ("file", *READING)}
+    table = read_table(settings["data"]["file"], **settings.arguments("data", "read_table"))
+    columns = settings.arguments("data")
     if parts := columns.pop("time", None):
         table, columns["time"] = with_time(table, parts)
-    return _READERS[settings.kind](settings, table, columns, polygons)
+    return _READERS[settings.schema.kind](settings, table, columns, polygons)
 
 
-def _areas(settings: Settings, table: Any, columns: dict[str, Any], polygons: Any) -> AreaCounts:
+def _areas(settings: Settings, table: pd.DataFrame, columns: Options, polygons: Map) -> AreaCounts:
     settings.need("data", "area", "cases")
     return AreaCounts(table, _graph(settings, polygons, table), **columns)
 
 
-def _sample(settings: Settings, table: Any, columns: dict[str, Any], polygons: Any) -> SampleSurvey:
+def _sample(
+    settings: Settings, table: pd.DataFrame, columns: Options, polygons: Map
+) -> SampleSurvey:
     settings.need("data", "outcome", "weight")
     sample = SampleSurvey(table, _graph(settings, polygons, table), **columns)
     with about("model"):
@@ -46,11 +52,15 @@ def _sample(settings: Settings, table: Any, columns: dict[str, Any], polygons: A
         )
 
 
-def _points(settings: Settings, table: Any, columns: dict[str, Any], _: Any) -> Observations:
+def _points(settings: Settings, table: pd.DataFrame, columns: Options, _: Map) -> Observations:
     kind = PointSurvey if _are_tests(columns) else PointCounts
     model = settings["model"]
     words = re.findall(r"[\w.]+", " ".join([model.get("covariates", ""), *model.get("terms", [])]))
-    lacking = {k: v for k, v in settings["rasters"].items() if k in words and not _has(table, k)}
+    lacking = {
+        k: v
+        for k, v in settings["rasters"].items()
+        if k in words and not has_column(table.columns, k)
+    }
     data = kind(table, **_with_covariates_required(settings, table, columns, list(lacking)))
     if not lacking:
         return data
@@ -60,15 +70,20 @@ def _points(settings: Settings, table: Any, columns: dict[str, Any], _: Any) -> 
         return data.with_rasters(lacking, categorical=classes, **options)
 
 
-def _rows(settings: Settings, table: Any, columns: dict[str, Any], _: Any) -> Observations:
+def _rows(settings: Settings, table: pd.DataFrame, columns: Options, _: Map) -> Observations:
     _are_tests(columns)
     return Observations(table, **_with_covariates_required(settings, table, columns, []))
 
 
-_READERS: dict[str, Any] = {"areas": _areas, "sample": _sample, "points": _points, "rows": _rows}
+_READERS: dict[str, Callable[[Settings, pd.DataFrame, Options, Map], Data]] = {
+    "areas": _areas,
+    "sample": _sample,
+    "sites": _points,
+    "rows": _rows,
+}
 
 
-def _are_tests(columns: dict[str, Any]) -> bool:
+def _are_tests(columns: Options) -> bool:
     given = columns.keys() & {"positive", "examined", "cases", "exposure"}
     if given not in ({"positive"}, {"positive", "examined"}, {"cases"}, {"cases", "exposure"}):
         raise DataError(
@@ -77,16 +92,9 @@ def _are_tests(columns: dict[str, Any]) -> bool:
     return "positive" in given
 
 
-def _has(table: pd.DataFrame, name: str) -> bool:
-    try:
-        return bool(find_column(table, name))
-    except DataError:
-        return False
-
-
 def _with_covariates_required(
-    settings: Settings, table: pd.DataFrame, columns: dict[str, Any], later: list[str]
-) -> dict[str, Any]:
+    settings: Settings, table: pd.DataFrame, columns: Options, later: list[str]
+) -> Options:
     """So that one message, or invalid = "drop", also covers the rows that lack a covariate."""
     with about("model"):
         used = Formula.variables_of(settings["model"].get("covariates"), [*table.columns, *later])
@@ -95,14 +103,15 @@ def _with_covariates_required(
 
 
 @about("map")
-def _graph(settings: Settings, polygons: Any, table: pd.DataFrame) -> Neighbours:
-    given, contact = settings["map"], settings.pick("map", "rule", "tolerance_m")
+def _graph(settings: Settings, polygons: Map, table: pd.DataFrame) -> Neighbours:
+    given, contact = settings["map"], settings.arguments("map", "from_polygons")
     if polygons is not None:
         settings.need("map", "id", why=": its column of area labels")
     if "ids" in given:
         settings.need("map", "neighbours", why=", or else no ids")
     if "neighbours" not in given:
         settings.need("map", "file", why=", or neighbours")
+        assert polygons is not None
         graph = Neighbours.from_polygons(polygons, given["id"], **contact)
     elif contact:
         raise DataError("[map] rule and tolerance_m do not apply to a file of neighbours.")

@@ -1,47 +1,28 @@
 """The model that [model] and [priors] describe."""
 
 import re
-from typing import Any
 
-from ..data_schemas import DataError, Observations
+from ..data_schemas import Data, DataError
 from ..data_schemas.validation.options import one_of
 from ..models import Exact, Knots, Model, Vecchia, defaults, terms
 from ..models.composing import build
-from ..models.published.village_logit import site_effects
 from .calls import PRIORS, Reader
-from .settings import Settings
-
-_FIELD = ("field", "kernel", "knots", "neighbours")
+from .settings import Options, Settings
 
 
-def build_model(settings: Settings, data: Any, reader: Reader) -> Model:
-    options = _options(settings, reader, data)
-    name, added = options.pop("name"), reader.terms(options.pop("terms", []))
-    if name not in ("compose", "points"):
-        return build(name, data, options, tuple(added))
-    first: list[terms.Term] = []
-    if formula := options.pop("covariates", None):
-        first.append(terms.Linear(formula))
-    if name == "points":
-        first += _point_terms(data, options, [*first, *added])
-    if "likelihood" in options:
-        options["family"] = options.pop("likelihood")
-    return build("compose", data, options, (*first, *added))
+def build_model(settings: Settings, data: Data, reader: Reader) -> Model:
+    name, options = settings.schema.model, _options(settings, reader, data)
+    added = reader.terms(settings["model"].get("terms", []))
+    if name == "compose":  # which has no terms of its own, and calls its likelihood a family
+        if formula := options.pop("covariates", None):
+            added.insert(0, terms.Linear(formula))
+        if "likelihood" in options:
+            options["family"] = options.pop("likelihood")
+    return build(name, data, options, tuple(added))
 
 
-def _point_terms(
-    data: Observations, options: dict[str, Any], stated: list[terms.Term]
-) -> list[terms.Term]:
-    """Those of `village_logit`, for counts too. Their settings are taken out of ``options``."""
-    given = defaults.Given(data, stated, {})
-    names = "field", "nugget", "trend", "season", "evolving"
-    chosen = {name: options.pop(name, defaults.AUTO) for name in names}
-    chosen |= {n: defaults.RULES[n](given) for n in names if defaults.is_auto(chosen[n])}
-    return [term for term in site_effects(**chosen) if term is not None]
-
-
-def _options(settings: Settings, reader: Reader, data: Any) -> dict[str, Any]:
-    options = {k: v for k, v in settings["model"].items() if k not in ("areas", "population")}
+def _options(settings: Settings, reader: Reader, data: Data) -> Options:
+    options = settings.arguments("model")
     for key in ("spatial", "trend", "interaction"):
         if options.get(key, "").lower() == "none":
             options[key] = None
@@ -57,29 +38,31 @@ def _options(settings: Settings, reader: Reader, data: Any) -> dict[str, Any]:
         if "priors" in options:
             raise DataError('Give either priors = "pc" in [model] or a [priors] section, not both.')
         options["priors"] = {k: reader.prior(text, k) for k, text in settings["priors"].items()}
-    if field := {key: options.pop(key) for key in _FIELD if key in options}:
-        options["field"] = _field(_usual_field(data, options, field), **field)
+    if field := settings.arguments("model", "Field"):
+        options["field"] = _field(field, _usual_field(settings, data))
     return options
 
 
-def _usual_field(data: Observations, options: dict[str, Any], settings: dict[str, Any]) -> str:
-    """The kind of field that these settings describe, if they do not name one."""
-    if "knots" in settings or (options.get("paper") and options["name"] == "subset_gp"):
+def _usual_field(settings: Settings, data: Data) -> str:
+    """The kind of field that the settings describe, if they do not name one."""
+    given = settings["model"]
+    if "knots" in given or (given.get("paper") and given["name"] == "subset_gp"):
         return "knots"
-    if "neighbours" in settings:
+    if "neighbours" in given:
         return "vecchia"
-    usual = Exact() if options.get("paper") else defaults.field(defaults.Given(data, [], {}))
+    usual = Exact() if given.get("paper") else defaults.field(defaults.Given(data, [], {}))
     return type(usual).__name__.lower()
 
 
-def _field(default: str, field: str | None = None, **given: Any) -> Exact | Knots | Vecchia | None:
+def _field(given: Options, usual: str) -> Exact | Knots | Vecchia | None:
     takes = {
         "exact": {"kernel"},
         "knots": {"kernel", "knots"},
         "vecchia": {"kernel", "neighbours"},
         "none": set(),
     }
-    kind = one_of("[model] field", default if field in (None, defaults.AUTO) else field, takes)
+    field = given.pop("field", defaults.AUTO)
+    kind = one_of("[model] field", usual if field == defaults.AUTO else field, takes)
     if spare := given.keys() - takes[kind]:
         raise DataError(f'[model] {min(spare)} does not apply to field = "{kind}". Change either.')
     if kind == "knots":
@@ -87,4 +70,6 @@ def _field(default: str, field: str | None = None, **given: Any) -> Exact | Knot
         if isinstance(knots, str) and knots.lower() != "auto":
             raise DataError(f'[model] knots must be a whole number or "auto", not {knots!r}.')
         return Knots(None if isinstance(knots, str) else knots, **given)
-    return None if kind == "none" else {"exact": Exact, "vecchia": Vecchia}[kind](**given)
+    if kind == "none":
+        return None
+    return Exact(**given) if kind == "exact" else Vecchia(**given)

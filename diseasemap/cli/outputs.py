@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -24,33 +23,32 @@ from ..prediction.trust import doubts
 from ..reporting._words import reworded, rewording, speaking, words_of
 from ..reporting.disclosure import Withheld, handing_on, shown_dropped
 from .analysis import Analysis
+from .console import Console
 from .folder import Folder
-from .schema import WORDS
-from .settings import about
+from .settings import Options, about
 from .steps import Results, Work
-from .voice import Voice
 
 
 def run(
-    analysis: Analysis, steps: list[tuple[str, Work]], folder: Folder, voice: Voice, force: bool
+    analysis: Analysis, steps: list[tuple[str, Work]], folder: Folder, console: Console, force: bool
 ) -> Results:
     """With `force`, totals and a treatment plan are made even from a doubtful fit."""
     settings = analysis.settings
     with (
-        fitted(analysis.model, settings.fitting, folder, voice, settings.keep) as fit,
-        speaking(replace(words_of(fit), **settings.pick("report", *WORDS))),
+        fitted(analysis.model, settings.arguments("fit"), folder, console, settings.keep) as fit,
+        speaking(replace(words_of(fit), **settings.arguments("report", "Words"))),
         handing_on(disclose=settings.disclose),
     ):
         results = Results(fit, force)
         for section, work in steps:
-            voice.say(f"Working on [{section}]")
+            console.say(f"Working on [{section}]")
             with about(section):
                 work(results)
-        voice.say("Writing tables, figures and the report")
+        console.say("Writing tables, figures and the report")
         with about("report"):
             _write(analysis, results, folder)
             options = settings.pick("report", "title", "threshold", "disclose") | results.report
-            notes = [*settings["report"].get("notes", []), *results.notes, *voice.warned]
+            notes = [*settings["report"].get("notes", []), *results.notes, *console.warned]
             notes += [f"No {k} was made, because of the failed checks." for k in results.unmade]
             if results.forecast is not None:
                 options["prediction"] = results.forecast
@@ -61,21 +59,21 @@ def run(
 
 @contextmanager
 def fitted(
-    model: Model, options: dict[str, Any], folder: Folder, voice: Voice, keep: Keep
+    model: Model, options: Options, folder: Folder, console: Console, keep: Keep
 ) -> Iterator[Fit]:
     """The fit, saved at once, while the folder takes whatever else is made of it."""
     if blocked := folder.blocked():
-        voice.say(f"Close {listing(blocked)}, or make it writable, before the fit ends.")
-    voice.say("Fitting the model")
+        console.say(f"Close {listing(blocked)}, or make it writable, before the fit ends.")
+    console.say("Fitting the model")
     with warnings.catch_warnings():
         # The caller prints the checks, once.
         warnings.filterwarnings("ignore", "This fit ", FitWarning)
         with about("fit"):
             fit = fitting.fit(model, **{"seed": 1, **options})
-        with folder.writing(), rewording(voice.reword):
+        with folder.writing(), rewording(console.reword):
             _save(fit, folder, keep)
             fit.checks = Checks(
-                replace(c, message=voice.reword(c.message), remedy=voice.reword(c.remedy))
+                replace(c, message=console.reword(c.message), remedy=console.reword(c.remedy))
                 for c in fit.checks
             )
             for doubt in doubts(fit):

@@ -1,135 +1,317 @@
-"""The sections and settings that each model and each kind of data takes."""
+"""Every setting, declared once. The checks, the template and the remedies all follow from this.
 
-from collections.abc import Collection
+A setting is the argument of its name, of the function that its section stands for. So to add one
+to [data], [model] or [fit], declare it here, and name it in the manual's table.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Any
 
-# A type is a class, a tuple of alternatives, [type] for a list, or {str: type} for any names.
-type Schema = dict[str, dict[Any, Any]]
+# A class, a tuple of alternatives, [type] for a list, or a table of types by name.
+type Type = type | Sequence[Type] | Mapping[str, Type]
 
-READING = {"sheet": str, "header": int, "decimal": str, "encoding": str}
-GRID = {"resolution_km": float, "categorical": [str], "crs": str}  # crs, if rasters state none
-_TABLE = {"file": Path, **READING, "invalid": str}
-_ROWS = _TABLE | {"require": [str]}
-_VALUE = (str, bool, int, float)
-_WHERE = {"where": {str: (*_VALUE, {"from": float, "to": float}, [_VALUE])}}
-_RESULTS = dict.fromkeys(["positive", "examined", "cases", "exposure"], str)
-_BY_DISEASE = dict.fromkeys(["cases", "population", "expected"], (str, {str: str}))
-_MAP = {"file": Path, "layer": str, "id": str}
-_GRAPH: dict[str, Any] = _MAP | {
-    "rule": str,
-    "tolerance_m": float,
-    "neighbours": Path,
-    "links": [[(int, str)]],
-}
-_GRAPH["ids"] = str  # the column of [data] that lists the areas, for a file of neighbours
-_FIT: dict[str, Any] = {"method": str} | dict.fromkeys(
-    ["seed", "draws", "max_draws", "chains", "cores"], int
-)
-_FIT["keep"] = (bool, [str])  # the further columns of the saved fit
-_NEW_ROWS = {"file": Path, "thresholds": [float], "at": {str: (float, str)}, "draws": int}
-_CASES = {"thresholds": [float], "case_threshold": (float, Path), "channel": float}
-_REFITS = {"method": str, "draws": int, "levels": [float], "strict": bool}
-_VALIDATION = {"holdout": float, "folds": int, "block_km": float} | _REFITS
-_OUTBREAKS = {"false_alarms": float}
-WORDS = {"cases": str, "denominator": str, "per": int}
-_REPORT = {"title": str, "notes": [str], "disclose": bool, **WORDS}
-_APPARENT = {"apparent": (bool, [float])}
+ANY_NAME = "*"  # stands for names of the user's choosing
 
-KINDS: dict[str, Schema] = {
-    "areas": {
-        "data": _ROWS
-        | _BY_DISEASE
-        | _WHERE
-        | dict.fromkeys(["area", "disease", "absent"], str)
-        | {"time": [str], "strata": [str]},
-        "map": _GRAPH,
-        "forecast": {"ahead": int, "file": Path} | _CASES,
-        "prediction": _NEW_ROWS | _CASES,
-        "totals": {"regions": [str]},
-        "outbreaks": _OUTBREAKS,
-        "validation": _VALIDATION,
-        "backtest": {"ahead": int, "origins": (int, [(int, str)])} | _REFITS,
-        "report": _REPORT | {"threshold": float, "expected_signs": {str: int}},
-    },
-    "points": {
-        "data": _ROWS
-        | _RESULTS
-        | _WHERE
-        | {"x": str, "y": str, "crs": str, "time": [str], "pool": [str]},
-        "map": _MAP,
-        "rasters": {str: Path},
-        "prediction": _NEW_ROWS | _APPARENT | GRID,
-        "change": dict.fromkeys(["before", "after"], (int, str)),
-        "population": {"file": Path, "density": bool},
-        "treatment_plan": _APPARENT
-        | {"guideline": str, "eligible": (float, str, {str: (float, str)}), "certainty": float},
-        "outbreaks": _OUTBREAKS,
-        "validation": _VALIDATION,
-        "report": _REPORT,
-    },
-    "sample": {
-        "data": _TABLE
-        | _WHERE
-        | dict.fromkeys(["area", "outcome", "weight", "x", "y"], str)
-        | {name: [str] for name in ("strata", "cluster", "fpc")},
-        "map": _GRAPH,
-        "model": {"areas": Path, "population": str},
-        "prediction": {"thresholds": [float], "benchmark": bool},
-        "totals": {"regions": [str], "benchmark": bool},
-        "validation": _VALIDATION,
-        "report": _REPORT | {"threshold": float},
-    },
-    "rows": {
-        "data": _ROWS | _RESULTS | _WHERE,
-        "prediction": _NEW_ROWS | _APPARENT,
-        "outbreaks": _OUTBREAKS,
-        "validation": _VALIDATION,
-        "report": _REPORT,
-    },
-}
-
-_FAMILY = {"likelihood": str, "family": str}  # two names for one setting
-_SEASON = {"season": (bool, int)}
-_FIELD = dict.fromkeys(["covariates", "field", "kernel"], str)
-_POINT_MODEL = _FIELD | {"knots": (int, str), "neighbours": int, "nugget": bool}
-_POINT_MODEL |= _FAMILY | _SEASON | {"trend": str, "evolving": bool}
-_TEST = dict.fromkeys(["sensitivity", "specificity"], (float, str))
-_AREA_MODEL = _FAMILY | _SEASON | dict.fromkeys(["covariates", "interaction", "islands"], str)
-_PAPER = {"paper": bool}
-# Each model's kind of data, or None for any, and its own settings.
-MODELS: dict[str, tuple[str | None, dict[str, Any]]] = {
-    "compose": (None, _FAMILY | {"covariates": str}),
-    "areal": ("areas", _AREA_MODEL | {"spatial": str, "trend": str}),
-    "village_logit": ("points", _POINT_MODEL | _TEST | _PAPER),
-    "subset_gp": ("points", _POINT_MODEL | _TEST | _PAPER),
-    "points": ("points", _POINT_MODEL),
-    "varying_coefficients": (
-        "areas",
-        _AREA_MODEL | _PAPER | {"varying": (str, [str]), "center": bool},
-    ),
-    "shared_component": (
-        "areas",
-        _FAMILY | _PAPER | {"islands": str, "tied": bool, "overall": {str: float}},
-    ),
-    "fay_herriot": ("sample", {"covariates": str, "spatial": str}),
-}
-_SIGNS = {
+# Each kind of data, and the settings of [data] that show it. The first that is shown applies.
+KINDS = {
     "sample": {"outcome", "weight"},
     "areas": {"area", "population", "expected"},
-    "points": {"x", "y", "crs"},
+    "sites": {"x", "y", "crs"},
+    "rows": set(),
 }
+# Each model's kind of data, or None for any.
+MODELS = {
+    "compose": None,
+    "areal": "areas",
+    "village_logit": "sites",
+    "subset_gp": "sites",
+    "points": "sites",
+    "varying_coefficients": "areas",
+    "shared_component": "areas",
+    "fay_herriot": "sample",
+}
+_ALL = " ".join(KINDS)
+
+
+class Crs:
+    """The type of a coordinate system: text, or the number of an EPSG code."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One line of the file.
+
+    Attributes
+    ----------
+    takers
+        The kinds of data and the models that take it, separated by spaces.
+    example, comment
+        Its line in the template, which omits it if it has no example. A dict gives examples by
+        takers, of which the first that applies is shown.
+    on
+        The takers in whose template that line is switched on.
+    function
+        Whose argument it is, if not that of the section's main function.
+    stands_for
+        The arguments of other names that it supplies.
+    """
+
+    name: str
+    type: Type
+    takers: str = _ALL
+    example: str | Mapping[str, str] = ""
+    comment: str = ""
+    _: KW_ONLY
+    on: str = ""
+    function: str = ""
+    stands_for: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    """It stands for some `functions`. Of two settings of one name, the first taken applies."""
+
+    name: str
+    functions: str
+    settings: tuple[Setting, ...]
+    takers: str = _ALL
+    comment: str = ""
+
+    @property
+    def types(self) -> dict[str, Type]:
+        return {setting.name: setting.type for setting in self.settings}
+
+
+# The declarations are a table, which reads best with a setting on each line.
+# fmt: off
+# ruff: noqa: E501
+
+_CELL = (str, bool, int, float)
+_BY_DISEASE = (str, {ANY_NAME: str})
+_FILES = {"sites": '"survey.csv"', "rows": '"rows.csv"', "sample": '"people.csv"', "areas": '"counts.csv"'}
+_DATA = Section("data", "read_table AreaCounts PointSurvey PointCounts Observations SampleSurvey", (
+    Setting("file", Path, _ALL, _FILES, "CSV, Excel, Stata, Parquet or R", on=_ALL, function="path"),
+    Setting("area", str, "areas sample", '"code"', "the areas' labels, as in the map", on=_ALL),
+    Setting("positive", str, "sites rows", '"positive"', "the number who tested positive; for a person, 0 or 1", on="sites"),
+    Setting("examined", str, "sites rows", '"examined"', "the number examined; leave it out if a row is a person", on="sites"),
+    Setting("x", str, "sites", '"longitude"', on=_ALL),
+    Setting("y", str, "sites", '"latitude"', on=_ALL),
+    Setting("x", str, "sample", '"LONGNUM"', "with y, instead of area"),
+    Setting("y", str, "sample", '"LATNUM"'),
+    Setting("crs", Crs, "sites", '"EPSG:32631"', 'if x and y are not degrees; "local" for metres on a grid of your own'),
+    Setting("cases", str, "sites rows", {"points compose": '"cases"'}, "for counts, instead of positive", on="rows"),
+    Setting("exposure", str, "sites rows", {"rows": '"person_years"', "points compose": '"nights"'}, "with cases: the effort, time or people behind each count", on="rows"),
+    Setting("cases", _BY_DISEASE, "areas", {"shared_component": '{ first = "cases_1", second = "cases_2" }', "areas": '"cases"'}, "for several diseases, each one's name and its column", on=_ALL),
+    Setting("population", _BY_DISEASE, "areas", {"shared_component": '{ first = "examined_1", second = "examined_2" }', "areas": '"population"'}, on=_ALL),
+    Setting("expected", _BY_DISEASE, "areas", '"expected"', "expected cases, instead of population"),
+    Setting("time", [str], "areas sites", {"areal varying_coefficients compose points": '"year"'}, 'a column of years, months, weeks or dates; or ["year", "month"]', on="varying_coefficients"),
+    Setting("disease", str, "areas", {"compose shared_component": '"cause"'}, "if each disease has its own rows: its column, with one column of cases"),
+    Setting("strata", [str], "areas", '["age", "sex"]', "if each area has a row for each stratum: standardises by them"),
+    Setting("absent", str, "areas", '"zero"', 'an area and time with no row had no case; or "missing"'),
+    Setting("outcome", str, "sample", '"anaemic"', "0 or 1, with a person in each row", on=_ALL),
+    Setting("weight", str, "sample", '"weight"', 'in a DHS, "v005"', on=_ALL),
+    Setting("strata", [str], "sample", '"stratum"', 'in a DHS, "v022"', on=_ALL),
+    Setting("cluster", [str], "sample", '"cluster"', 'in a DHS, "v021"', on=_ALL),
+    Setting("fpc", [str], "sample", '"clusters"', "how many clusters the stratum holds, if many of them were sampled"),
+    Setting("where", {ANY_NAME: (*_CELL, {"from": float, "to": float}, [_CELL])}, _ALL, '{ test = "PCR", year = { from = 2010, to = 2015 } }', "use only these rows"),
+    Setting("pool", [str], "sites", '["test"]', "fit rows together although they differ in species, test or year"),
+    Setting("require", [str], "areas sites rows"),
+    Setting("sheet", str, _ALL, '"Sheet1"', "if a workbook has several", function="read_table"),
+    Setting("header", int, function="read_table"),
+    Setting("decimal", str, function="read_table"),
+    Setting("encoding", str, function="read_table"),
+    Setting("invalid", str, _ALL, '"drop"', "leave out invalid rows and list them, instead of stopping"),
+), comment="For another kind of data, start from: diseasemap init --from FILE")
+
+_GRAPH = "areas sample"
+_MAP = Section("map", "read_map Neighbours", (
+    Setting("file", Path, _ALL, '"districts.gpkg"', "GeoPackage, shapefile (zipped or not) or GeoJSON", on=_GRAPH, stands_for=("within", "polygons")),
+    Setting("layer", str),
+    Setting("id", str, _ALL, {"sites": '"name"', _GRAPH: '"code"'}, "its column of labels", on=_GRAPH),
+    Setting("rule", str, _GRAPH, '"rook"', "neighbours need a shared edge; by default a corner is enough", function="from_polygons"),
+    Setting("tolerance_m", float, _GRAPH, function="from_polygons"),
+    Setting("neighbours", Path, _GRAPH, '"graph.gal"', "or take the links from a GAL, INLA, GeoBUGS or CSV file"),
+    Setting("ids", str, _GRAPH, '"code"', "with neighbours alone: the column of [data] that lists every area"),
+    Setting("links", [[(int, str)]], _GRAPH, '[["A", "B"]]', "further links, such as an island and its port"),
+), "areas sample sites", "Boundaries: drawn on the maps, and the areas or regions of the results.")
+
+_TESTS = "village_logit subset_gp"
+_FIELDS = f"{_TESTS} points"
+_PAPERS = f"{_TESTS} varying_coefficients shared_component"
+_IN_TIME = "areal varying_coefficients"
+_FAMILIES = f"compose points areal {_PAPERS}"
+_TERMS = """\
+The terms are Linear, Offset, Smooth, Group, Structured, Varying and Interaction; by area, IID,
+ICAR, BYM, BYM2 and Leroux; at points, GaussianProcess and Nugget; in time, RandomWalk, AR1, Season
+and DistributedLag; for several diseases, Shared and Correlated. They nest, as in
+"Interaction(ICAR(), AR1())", "Varying(poverty, ICAR())" or "GaussianProcess(Vecchia())"."""
+_MODEL = Section("model", " ".join(MODELS), (
+    Setting("name", str, _ALL, {name: f'"{name}"' for name in MODELS}, on=_ALL, function="build"),
+    Setting("covariates", str, f"compose fay_herriot {_FIELDS} {_IN_TIME}", {"varying_coefficients": '"water + toilet"', "sites": '"elevation"', _ALL: '"poverty"'}, 'a formula, such as "poverty + log(rain) + s(age) + (1 | school)"', on="varying_coefficients"),
+    Setting("field", str, _FIELDS, '"vecchia"', '"exact", "knots", "vecchia" or "none"; by default "vecchia" for many sites', function="Field"),
+    Setting("knots", (int, str), _FIELDS, "150", 'with knots: how many, or "auto"', function="Field"),
+    Setting("neighbours", int, _FIELDS, function="Field"),
+    Setting("kernel", str, _FIELDS, '"matern32"', '"exponential" (the default), "matern32" or "matern52"', function="Field"),
+    Setting("nugget", bool, _FIELDS, "false", "by default, each site has independent noise too"),
+    Setting("spatial", str, "areal", '"bym2"', 'or "bym", "icar", "iid", "leroux", "leroux_ar1", "none"'),
+    Setting("spatial", str, "fay_herriot", '"bym2"', 'or "bym", "icar", "iid", "leroux", "none"'),
+    Setting("trend", str, f"areal {_FIELDS}", '"none"', 'or "rw1", "rw2", "ar1"; with a time, there is by default a trend'),
+    Setting("season", (bool, int), f"{_IN_TIME} {_FIELDS}", {"areal": "false"}, "for months, weeks or quarters that have no season"),
+    Setting("interaction", str, _IN_TIME, {"areal": '"ar1"'}, 'of area and time; or Knorr-Held\'s "I", "II", "III", "IV"; or "none"'),
+    Setting("evolving", bool, _FIELDS, "false", "with a time, the field changes by default from round to round"),
+    Setting("islands", str, f"{_IN_TIME} shared_component"),
+    # These two are one setting.
+    Setting("family", str, _FAMILIES, {"sample": "", "compose points": '"negative_binomial"'}, 'or "poisson", "binomial", "beta_binomial", "zero_inflated_poisson" and others'),
+    Setting("likelihood", str, _FAMILIES, {_IN_TIME: '"poisson"'}, 'or "negative_binomial" and others'),
+    Setting("sensitivity", (float, str), _TESTS, "0.9", 'an imperfect test: a number, a column, or "Beta(90, 10)"'),
+    Setting("specificity", (float, str), _TESTS, "0.98"),
+    Setting("varying", (str, [str]), "varying_coefficients", '"water"', "the slopes that vary across the map; by default all"),
+    Setting("center", bool, "varying_coefficients", "false", "by default, covariates are centred"),
+    Setting("overall", {ANY_NAME: float}, "shared_component", "{ first = 0.02, second = 0.06 }", "overall prevalences; by default the data's"),
+    Setting("tied", bool, "shared_component", "true", "one pair of precisions for both specific components"),
+    Setting("areas", Path, "sample", '"districts.csv"', "a row for each area, with covariates", function="with_areas"),
+    Setting("population", str, "sample", '"population"', "its column of people", function="with_areas"),
+    Setting("terms", [str], "compose", {"rows": '["Group(school)", "Smooth(age)"]', "sites": '["GaussianProcess()"]', _GRAPH: '["BYM2()"]'}, f"\n{_TERMS}", on=f"sites {_GRAPH}", function="build"),
+    Setting("terms", [str], _ALL, {"sites": '["Group(school)"]', _ALL: '["Group(province)"]'}, "further terms: `diseasemap init compose` lists them", function="build"),
+    Setting("paper", bool, _PAPERS, "true", "the paper's model and priors to the letter, instead of our defaults"),
+    Setting("priors", str, _ALL, '"pc"', "penalised-complexity priors: the default, except in a paper's model"),
+))
+
+_PRIORS = Section("priors", "", (
+    Setting(ANY_NAME, str, _ALL, 'intercept = "Normal(0, sd=5)"'),
+), comment="`diseasemap check` prints the priors in force. Replace any by its name:")
+
+_FIT = Section("fit", "fit", (
+    Setting("seed", int, _ALL, "1", on=_ALL),
+    Setting("method", str, _ALL, '"laplace"', 'a fast approximation; by default "nuts"'),
+    Setting("draws", int, _ALL, "2000", "in each chain; by default, as many as convergence needs"),
+    Setting("max_draws", int),
+    Setting("chains", int),
+    Setting("cores", int),
+    Setting("keep", (bool, [str]), _ALL, '["comment"]', "save these columns in fit.nc too, or true for all; by default the model's", function="save"),
+))
+
+_RASTERS = Section("rasters", "Grid", (
+    Setting(ANY_NAME, Path, _ALL, 'elevation = "elevation.tif"'),
+), "sites", "For a map between the sites: a raster of each covariate, under the covariate's name.\nIf the table lacks that column, it is read from the raster.")
+
+_CASE_THRESHOLDS = (
+    Setting("case_threshold", (float, Path), "areas", "100", "the probability of more cases than this; or a file of thresholds"),
+    Setting("channel", float, "areas", "0.75", "or than this quantile of the same month or week in earlier years"),
+)
+_NEW_ROWS = "areas sites rows"
+_APPARENT = Setting("apparent", (bool, [float]), "sites rows")
+_PREDICTION = Section("prediction", "predict Grid", (
+    Setting("resolution_km", float, "sites", "5", "a pixel's side; without rasters, this lays a grid over [map]", function="Grid"),
+    Setting("categorical", [str], "sites", function="Grid"),
+    Setting("crs", Crs, "sites", function="Grid"),  # for rasters that state none
+    Setting("thresholds", [float], _ALL, {"sites": "[0.1, 0.5]"}, "map the probability of a prevalence above 10%, and above 50%"),
+    Setting("at", {ANY_NAME: (float, str)}, _NEW_ROWS, {"sites": "{ year = 2020 }"}, "covariates to hold at one level, which then need no raster"),
+    Setting("file", Path, _NEW_ROWS, {"sites": '"schools.csv"', "rows": '"new_rows.csv"'}, "also predict these rows, which have the covariates", function="path"),
+    Setting("draws", int, _NEW_ROWS),
+    Setting("benchmark", bool, "sample"),
+    _APPARENT,
+    *(replace(setting, example="") for setting in _CASE_THRESHOLDS),
+))
+
+_CHANGE = Section("change", "change", (
+    Setting("before", (int, str), _ALL, {"areal compose points varying_coefficients": "2010"}),
+    Setting("after", (int, str), _ALL, {"areal compose points varying_coefficients": "2020"}),
+), "areas sites", "With a time: the change between two times, by area, or by pixel and by region.")
+
+_POPULATION = Section("population", "aggregate", (
+    Setting("file", Path, _ALL, '"people.tif"', "people in each cell"),
+    Setting("density", bool, _ALL, "true", "if it holds people per square km"),
+), "sites", "For the prevalence and the number infected in each region of [map].")
+
+_PLAN = Section("treatment_plan", "treatment_plan", (
+    Setting("guideline", str, _ALL, '"schistosomiasis-2022"'),
+    Setting("eligible", (float, str, {ANY_NAME: (float, str)}), _ALL, "0.94", "the share of the population that is treated, or a column of [map]"),
+    Setting("certainty", float, _ALL, "0.9", "withhold treatment only if this sure; by default the likeliest class"),
+    _APPARENT,
+), "sites", 'Needs [population]. The other guidelines are "schistosomiasis-2022-cca",\n"schistosomiasis-2006", "helminths-baseline", "lymphatic-filariasis" and "onchocerciasis-control".')
+
+_TOTALS = Section("totals", "aggregate", (
+    Setting("regions", [str], _ALL, '"province"', 'a column of [data], or of the areas of [map]; "all" for only the whole'),
+    Setting("benchmark", bool, "sample", "true", "make the whole map equal the overall direct estimate"),
+))
+
+_FORECAST = Section("forecast", "predict", (
+    Setting("ahead", int, _ALL, "3", "steps after the last time"),
+    Setting("thresholds", [float]),
+    *_CASE_THRESHOLDS,
+    Setting("file", Path, _ALL, '"later.csv"', "the covariates at those times, unless their lags are known already", function="path"),
+), "areas")
+
+_REFITS = (Setting("draws", int), Setting("levels", [float]), Setting("strict", bool))
+_VALIDATION = Section("validation", "validate", (
+    Setting("folds", int, _ALL, "5", "or holdout = 0.2, for one split"),
+    Setting("holdout", float),
+    Setting("block_km", float, _ALL, {"sites": "100"}, "hold out whole squares of this side"),
+    Setting("method", str),
+    *_REFITS,
+), comment="Refit without some places, and score the predictions for them.")
+
+_BACKTEST = Section("backtest", "validate", (
+    Setting("ahead", int, _ALL, "3"),
+    Setting("origins", (int, [(int, str)]), _ALL, "8", "how many refits"),
+    Setting("method", str, _ALL, '"laplace"', "by default, as in [fit]"),
+    *_REFITS,
+), "areas", "Refit up to earlier times, and score the forecasts that would have been made.")
+
+_OUTBREAKS = Section("outbreaks", "outbreaks", (
+    Setting("false_alarms", float, _ALL, {"areas": "0.2"}, "the share of that list that may be chance"),
+), _NEW_ROWS, "List the counts that are higher than the rest of the data predict.")
+
+_REPORT = Section("report", "", (
+    Setting("title", str, _ALL, '"Our survey"'),
+    Setting("notes", [str], _ALL, '["Schoolchildren only."]', "caveats, shown at the top"),
+    Setting("disclose", bool, _ALL, "true", "show counts from 1 to 4 and sites with under five people: not to hand on"),
+    Setting("cases", str, _ALL, {_NEW_ROWS: '"deaths"'}, "your own words for a rate: deaths per 100,000 live births", function="Words"),
+    Setting("denominator", str, _ALL, {_NEW_ROWS: '"live births"'}, function="Words"),
+    Setting("per", int, _ALL, {_NEW_ROWS: "100000"}, function="Words"),
+    Setting("threshold", float, _GRAPH, "0.01", "the risk whose exceedance is mapped: cases per person, or relative"),
+    Setting("expected_signs", {ANY_NAME: int}, "areas"),
+))
+
+SECTIONS = (
+    _DATA, _MAP, _MODEL, _PRIORS, _FIT, _RASTERS, _PREDICTION, _CHANGE, _POPULATION, _PLAN,
+    _TOTALS, _FORECAST, _VALIDATION, _BACKTEST, _OUTBREAKS, _REPORT,
+)
+# fmt: on
+
+READING = {each.name: each.type for each in _DATA.settings if each.function == "read_table"}
+
+
+class Schema(Mapping[str, Section]):
+    """The sections and settings that one model takes, with one kind of data."""
+
+    def __init__(self, model: str, kind: str) -> None:
+        self.model, self.kind = model, kind
+        self._sections = {s.name: self._own(s) for s in SECTIONS if self.is_among(s.takers)}
+
+    def is_among(self, takers: str) -> bool:
+        return not {self.model, self.kind}.isdisjoint(takers.split())
+
+    def _own(self, section: Section) -> Section:
+        taken: dict[str, Setting] = {}
+        for setting in section.settings:
+            if self.is_among(setting.takers):
+                taken.setdefault(setting.name, setting)
+        return replace(section, settings=tuple(taken.values()))
+
+    def __getitem__(self, name: str) -> Section:
+        return self._sections[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sections)
+
+    def __len__(self) -> int:
+        return len(self._sections)
 
 
 def kind_of(model: str, columns: Collection[str]) -> str:
     """The model's kind of data, or else the one that these settings of [data] describe."""
-    described = (kind for kind, signs in _SIGNS.items() if not signs.isdisjoint(columns))
-    return MODELS[model][0] or next(described, "rows")
-
-
-def schema_of(model: str, kind: str) -> Schema:
-    sections = dict(KINDS[kind])
-    own = {"name": str, **MODELS[model][1], **sections.pop("model", {})}
-    first = {name: sections.pop(name) for name in ("data", "map") if name in sections}
-    own |= {"terms": [str], "priors": str}
-    return first | {"model": own, "priors": {str: str}, "fit": _FIT} | sections
+    described = (kind for kind, signs in KINDS.items() if not signs.isdisjoint(columns))
+    return MODELS[model] or next(described, "rows")

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,16 @@ from typing import Any
 from ..data_schemas import DataError, limits
 from ..data_schemas.errors import listing, nearest
 from ..data_schemas.io.decoding import decode
-from .schema import MODELS, Schema, kind_of, schema_of
+from ..data_schemas.messages import Message, joined
+from .schema import ANY_NAME, MODELS, Crs, Schema, Type, kind_of
+
+# Values by name. Each has the type that the schema declares, which a type checker cannot follow.
+type Options = dict[str, Any]
 
 GUESS = "# GUESS:"
-_WORDS = {
+_WORDS: dict[type, str] = {
     str: "text in quotes",
+    Crs: "text in quotes",
     Path: "a file's name in quotes",
     int: "a whole number",
     float: "a number",
@@ -25,27 +30,18 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Every section that this model and `kind` of data take; one that is absent is empty."""
+    """Every section that the `schema` has; one that is absent is empty."""
 
-    sections: dict[str, dict[str, Any]]
-    kind: str
+    sections: dict[str, Options]
+    schema: Schema
     file: Path
 
-    def __getitem__(self, section: str) -> dict[str, Any]:
+    def __getitem__(self, section: str) -> Options:
         return self.sections.get(section, {})
-
-    @property
-    def schema(self) -> Schema:
-        return schema_of(self["model"]["name"], self.kind)
 
     @property
     def disclose(self) -> bool:
         return self["report"].get("disclose", False)
-
-    @property
-    def fitting(self) -> dict[str, Any]:
-        """The arguments of `fit`."""
-        return {key: value for key, value in self["fit"].items() if key != "keep"}
 
     @property
     def keep(self) -> bool | list[str]:
@@ -56,7 +52,12 @@ class Settings:
         values = (value for section in self.sections.values() for value in section.values())
         return [self.file, *(value for value in values if isinstance(value, Path))]
 
-    def pick(self, section: str, *keys: str) -> dict[str, Any]:
+    def arguments(self, section: str, function: str = "") -> Options:
+        """The settings that are given for this function, or else for the section's main one."""
+        declared = self.schema[section].settings if section in self.schema else ()
+        return self.pick(section, *(each.name for each in declared if each.function == function))
+
+    def pick(self, section: str, *keys: str) -> Options:
         """Those of these settings that are given."""
         return {key: self[section][key] for key in keys if key in self[section]}
 
@@ -95,7 +96,7 @@ def read_settings(file: Path) -> Settings:
         _require_confirmed(text)
         return _checked(document, file)
     except DataError as error:
-        raise DataError(f"{file.name}: {error}") from error
+        raise DataError(Message("{}: {}", file.name, error)) from error
 
 
 def _require_confirmed(text: str) -> None:
@@ -107,7 +108,7 @@ def _require_confirmed(text: str) -> None:
         raise DataError("\n  ".join([advice, *left]))
 
 
-def _parse(text: str, name: str) -> dict[str, Any]:
+def _parse(text: str, name: str) -> Options:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -125,73 +126,74 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         raise DataError(f"{name} is not valid TOML: {error}.\n  {line[:200]}\n{remedy}") from error
 
 
-def _checked(document: dict[str, Any], file: Path) -> Settings:
+def _checked(document: Options, file: Path) -> Settings:
     model, columns = (_plain(_plain(document).get(section)) for section in ("model", "data"))
     if not isinstance(model.get("name"), str):
         raise DataError(f"A [model] section must give a name, one of {listing(MODELS)}.")
     name = known_name(model["name"], MODELS, "a model")
-    kind = kind_of(name, columns)
-    schema = schema_of(name, kind)
-    sections: dict[str, dict[str, Any]] = {section: {} for section in schema}
+    schema = Schema(name, kind_of(name, columns))
+    sections: dict[str, Options] = {section: {} for section in schema}
     try:
-        sections |= _table(document, schema, "", file.parent)
+        types = {section: schema[section].types for section in schema}
+        sections |= _table(document, types, "", file.parent)
     except DataError as error:
-        if kind != "rows":
+        if "map" in schema:
             raise
-        raise DataError(
-            f"{error}\nAs [data] names no area, and no x and y, its rows are not on a map."
-        ) from error
+        why = "\nAs [data] names no area, and no x and y, its rows are not on a map."
+        raise DataError(error.message + why) from error
     sections["model"]["name"] = name
-    return Settings(sections, kind, file)
+    return Settings(sections, schema, file)
 
 
-def _plain(table: Any) -> dict[str, Any]:
+def _plain(table: object) -> Options:
     return {k.strip().lower(): v for k, v in table.items()} if isinstance(table, dict) else {}
 
 
-def _table(given: dict[str, Any], schema: dict, where: str, folder: Path) -> dict[str, Any]:
+def _table(given: Options, types: Mapping[str, Type], where: str, folder: Path) -> Options:
     """Check one table, reporting all of its problems at once."""
     result, problems = {}, []
     for key, value in given.items():
         try:
             what = f"a setting of {where}" if where else "a section for this model"
-            name = key.strip() if str in schema else known_name(key, schema, what)
+            name = key.strip() if ANY_NAME in types else known_name(key, types, what)
             label = f"{where} {name}" if where else f"[{name}]"
             if name in result:
                 raise DataError(f"{label} is given twice.")
-            result[name] = _value(value, schema.get(name, schema.get(str)), label, folder)
+            result[name] = _value(value, types.get(name) or types[ANY_NAME], label, folder)
         except DataError as error:
-            problems.append(str(error))
+            problems.append(error)
     if problems:
-        raise DataError("\n".join(problems))
+        raise DataError(joined("\n", problems))
     return result
 
 
-def _value(value: Any, kind: Any, label: str, folder: Path) -> Any:
+def _value(value: object, kind: Type, label: str, folder: Path) -> object:
+    options = kind if isinstance(kind, tuple) else (kind,)
     if isinstance(value, str):
         if re.search(r"[\x00-\x1f]", value.strip(" ")):  # "data\new.csv" holds a line break
             raise DataError(f"{label} holds a control character. Write a path with /, not \\.")
         value = value.strip()
-    options = kind if isinstance(kind, tuple) else (kind,)
-    numeral = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?", value)
-    if numeral and options[0] in (int, float) and str not in options:  # a number in quotes
-        value = float(value) if "." in value else int(value)
+        wants_number = options[0] in (int, float) and str not in options
+        if wants_number and re.fullmatch(r"\d+(\.\d+)?", value):  # a number in quotes
+            value = float(value) if "." in value else int(value)
     for option in options:
-        if isinstance(option, dict) and isinstance(value, dict):
+        if isinstance(option, Mapping) and isinstance(value, dict):
             return _table(value, option, label, folder)
         if isinstance(option, list) and not isinstance(value, dict):
             items = value if isinstance(value, list) else [value]
             return [_value(item, option[0], label, folder) for item in items]
         if option is Path and isinstance(value, str) and value:
             return folder / Path(value.replace("\\", "/")).expanduser()
+        if option is Crs and type(value) in (str, int):
+            return value if isinstance(value, str) else f"EPSG:{value}"
         if option is type(value) or (option is float and type(value) is int):
             return value
         if option is int and isinstance(value, float) and value.is_integer():
             return int(value)
-    if label.endswith(" crs") and type(value) is int:
-        return f"EPSG:{value}"
-    wanted = (
-        "a list" if isinstance(o, list) else "a table" if isinstance(o, dict) else _WORDS[o]
-        for o in options
-    )
-    raise DataError(f"{label} must be {' or '.join(wanted)}, not {value!r}.")
+    raise DataError(f"{label} must be {' or '.join(map(_in_words, options))}, not {value!r}.")
+
+
+def _in_words(kind: Type) -> str:
+    if isinstance(kind, type):
+        return _WORDS[kind]
+    return "a list" if isinstance(kind, list) else "a table"

@@ -1,15 +1,18 @@
 """The rules of `reporting.disclosure`, applied to the tables that only the command writes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..data_schemas.errors import warn
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.columns import has_column
 from ..fitting import Fit
 from ..fitting.storage.columns import columns_read
-from ..prediction.regions.groups import region_of_each
-from ..reporting.disclosure import Withheld, blanked, is_withholding, with_complements
+from ..prediction.regions.groups import Regions, of_rows
+from ..reporting.disclosure import Withheld, blanked, is_few, is_withholding, with_complements
 
 _OUTCOME_KEYS = ("positive", "cases", "outcome")
 
@@ -24,8 +27,10 @@ def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
     like_the_data = any(has_column(where.columns, name) for name in outcomes)
     if like_the_data and data.geometry.graph is None and withheld.one_by_one()[0].any():
         warn(
-            "The table of predictions is withheld, since its rows have results as the data's do, "
-            "and may be people. Give a file without results, or use disclose=True."
+            Message(
+                "The table of predictions is withheld, since its rows have results as the data's "
+                "do, and may be people. Give a file without results, or use `disclose=True`."
+            )
         )
         return None
     if not (like_the_data or (data.outcome.individual and data.geometry.sites is None)):
@@ -75,9 +80,9 @@ def backtested(fit: Fit, predictions: pd.DataFrame, by_area: pd.DataFrame) -> li
     """A count is blank wherever its area has a hidden one of that size, as now or as last year."""
     withheld = Withheld(fit.model.data)
     data, area = withheld.data, predictions.index.get_level_values("area")
-    secrets = pd.MultiIndex.from_arrays(
-        [data.row_index().get_level_values("area"), data.cases.ravel()]
-    )[withheld.counts]
+    counts = np.bincount(data.recorded.index, data.recorded.y, len(data.rows))
+    areas = data.row_index().get_level_values("area")
+    secrets = pd.MultiIndex.from_arrays([areas, counts])[withheld.counts]
     now, before = (
         pd.MultiIndex.from_arrays([area, predictions[name]]).isin(secrets)
         for name in ("cases", "last_year")
@@ -91,18 +96,21 @@ def backtested(fit: Fit, predictions: pd.DataFrame, by_area: pd.DataFrame) -> li
     return [predictions, blanked(by_area, touched, ["crps", "wis", "skill", "coverage"])]
 
 
-def totals(fit: Fit, table: pd.DataFrame, regions: object) -> pd.DataFrame:
-    """An area model's totals, whose rows are each region's times and diseases in order."""
-    if "observed" not in table or not is_withholding():
+def totals(fit: Fit, table: pd.DataFrame, regions: Regions) -> pd.DataFrame:
+    """Totals over the data's rows. An area is public, but any other group may be a few people."""
+    data = fit.model.data
+    public = data.geometry.graph is not None
+    if not is_withholding() or (public and "observed" not in table):
         return table
-    withheld, data = Withheld(fit.model.data), fit.model.data
-    region = pd.factorize(pd.Index(region_of_each(data.rows, regions, data)[1]), sort=True)[0]
-    rows = pd.Series(np.arange(len(data.rows)))
-    groups = rows.groupby([region, rows % data.cases[0].size])
-    # Only totals without a hidden count: those of two kinds of region could be subtracted.
-    whole_map = regions is None
-    shown = [
-        withheld.allows_total(own) and (whole_map or not withheld.counts[own].any())
-        for _, own in groups
-    ]
-    return blanked(table, ~np.array(shown), ["observed"])
+    withheld = Withheld(data)
+    alike = replace(data.rows, exposure=lambda: np.ones(len(data.rows)))  # even rows of nobody
+    group, rows = of_rows(data, alike, regions).weights.tocsr().nonzero()
+    if "observed" in table:
+        # Totals of two kinds of region could be subtracted, so they hold no hidden count.
+        shown = [
+            withheld.allows_total(own)
+            and (regions is None or (public and not withheld.counts[own].any()))
+            for _, own in pd.Series(rows).groupby(group)
+        ]
+        table = blanked(table, ~np.array(shown), ["observed"])
+    return table if public else table[~is_few(withheld.people(group, rows))]

@@ -16,7 +16,7 @@ def read_diseases(problems: Problems, column: str) -> tuple[list[str], np.ndarra
     cells = problems.table[column]
     plain = as_text(cells).str.normalize("NFKC").str.rstrip(".")  # "Lung." is "lung"
     codes, distinct = loose_codes(plain)
-    problems.add(codes < 0, f"{column!r} is blank", "Name the disease in every row.")
+    problems.add(codes < 0, f"{column!r} is blank", "Name the disease in every row.", column=column)
     spelt = [cells[codes == k].mode().iloc[0] for k in range(len(distinct))]
     ranks: list[Any] = [natural_order(name) for name in spelt]
     if isinstance(cells.dtype, pd.CategoricalDtype):

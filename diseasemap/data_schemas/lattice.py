@@ -10,13 +10,14 @@ from scipy.spatial import KDTree
 from . import limits
 from .errors import DataError
 from .io.rasters import Georeference, mask_undeclared
+from .messages import Message
 from .validation.columns import as_text, is_blank, parse_numbers
 from .validation.rows import name_rows
 
 _ROUNDING = 0.2  # of a pixel's side: how far a stated centre may lie from the true one
-_REMEDY = (
-    "Give the x=, y= and crs= in which the grid was laid out, with all their decimals. "
-    "For scattered places, pass the table itself to dm.predict."
+_REMEDY = Message(
+    "Give the `x=`, `y=` and `crs=` in which the grid was laid out, with all their decimals. "
+    "For scattered places, pass the table itself to `dm.predict`."
 )
 
 
@@ -28,7 +29,7 @@ def pixels_of(
 
     distinct = np.unique(xy, axis=0)
     if len(distinct) < 2:
-        raise DataError(f"A single point does not show a pixel's size. {_REMEDY}")
+        raise DataError(Message("A single point does not show a pixel's size. {}", _REMEDY))
     spacing = float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
     (column, west, dx), (row, north, dy) = _steps(xy[:, 0], spacing), _steps(-xy[:, 1], spacing)
     fitted = np.column_stack([west + dx * column, -(north + dy * row)])
@@ -38,17 +39,25 @@ def pixels_of(
     # Any rounded coordinates lie on some fine grid, but then few of their pixels touch.
     touching = KDTree(pixels).query(pixels, k=2)[0][:, 1] == 1
     if astray.mean() > 0.2 or touching.mean() < 0.25:
-        raise DataError(f"The points do not lie on a regular grid. {_REMEDY}")
+        raise DataError(Message("The points do not lie on a regular grid. {}", _REMEDY))
     if astray.any():
         raise DataError(
-            f"The points lie on a regular grid of {dx:.4g} by {dy:.4g}, but for "
-            f"{name_rows(table, astray)}. Correct their coordinates, or remove them."
+            Message(
+                "The points lie on a regular grid of {:.4g} by {:.4g}, but for {}. Correct their "
+                "coordinates, or remove them.",
+                dx,
+                dy,
+                name_rows(table, astray),
+            )
         )
     if len(pixels) < len(cells):
         repeated = pd.DataFrame(cells).duplicated()
         raise DataError(
-            f"An earlier row has the same pixel as {name_rows(table, repeated)}. Keep one row for "
-            "each pixel, such as those of one year."
+            Message(
+                "An earlier row has the same pixel as {}. Keep one row for each pixel, such as "
+                "those of one year.",
+                name_rows(table, repeated),
+            )
         )
     shape = int(row.max()) + 1, int(column.max()) + 1
     limits.check_pixels(shape[0] * shape[1], "Make a grid for each group of nearby points.")

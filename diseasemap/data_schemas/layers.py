@@ -9,6 +9,7 @@ from . import limits
 from .errors import DataError, listing
 from .io.rasters import Bounds, Georeference, Raster
 from .locations import Locations, km_per_unit, transformer
+from .messages import Message
 from .sources import RasterSource
 
 type Categorical = Iterable[str] | Mapping[str, Mapping[int, Hashable]]
@@ -25,7 +26,9 @@ def declared_classes(
         raise DataError('Name each raster\'s covariate: {"elevation": "elevation.tif"}.')
     listed = [categorical] if isinstance(categorical, str) else list(categorical)
     if unknown := [name for name in listed if name not in rasters]:
-        raise DataError(f"categorical= names {listing(unknown)}, not among {listing(rasters)}.")
+        raise DataError(
+            Message("`categorical=` names {}, not among {}.", listing(unknown), listing(rasters))
+        )
     return dict(categorical) if isinstance(categorical, Mapping) else dict.fromkeys(listed)
 
 
@@ -38,7 +41,9 @@ def class_labels(
         raise DataError(f"{name!r} is named as categorical, but holds fractions, not class codes.")
     known = {int(code): int(code) for code in codes} if names is None else dict(names)
     if unnamed := [int(code) for code in codes if code not in known]:
-        raise DataError(f"{name!r} holds the codes {listing(unnamed)}. Name them in categorical=.")
+        raise DataError(
+            Message("{!r} holds the codes {}. Name them in `categorical=`.", name, listing(unnamed))
+        )
     return {float(code): known[code] for code in codes}
 
 
@@ -116,7 +121,9 @@ def _onto(
         for reach, step in zip(beyond, [-t.e, -t.e, t.a, t.a], strict=True)
     )
     shape = len(values) + top + bottom, values.shape[1] + left + right
-    limits.check_pixels(shape[0] * shape[1], "Use a smaller resolution_km=, or a coarser raster.")
+    limits.check_pixels(
+        shape[0] * shape[1], Message("Use a smaller `resolution_km=`, or a coarser raster.")
+    )
     border = (top, bottom), (left, right)
     wider = Georeference(
         layout.crs, Affine(t.a, 0, west - left * t.a, 0, t.e, north - top * t.e), shape

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from .errors import DataError
+from .messages import Message
 from .sources import FilePath
 
 MAX_FILE_BYTES = 1_000_000_000  # a table, map or graph, once decompressed
@@ -20,12 +21,14 @@ MAX_FORMULA_COLUMNS = 1_000
 def check(size: float, limit: int, what: str, remedy: str) -> None:
     """Refuse `size` of `what` if that is over the limit."""
     if size > limit:
-        raise DataError(f"{size:,.0f} {what} are over the limit of {limit:,}. {remedy}")
+        raise DataError(
+            Message("{:,.0f} {} are over the limit of {:,}. {}", size, what, limit, remedy)
+        )
 
 
 def check_dense_sites(n: int) -> None:
     """Refuse a dense covariance matrix over too many sites."""
-    remedy = "Use field=dm.Vecchia(), whose cost grows only linearly with the sites."
+    remedy = Message("Use `field=dm.Vecchia()`, whose cost grows only linearly with the sites.")
     check(n, MAX_DENSE_SITES, "sites in a dense covariance matrix", remedy)
 
 

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from .errors import DataError, quoted
 from .frozen import Frozen
+from .messages import Message
 from .sources import CRSLike
 
 EARTH_RADIUS_KM = 6371.0088
@@ -29,7 +30,9 @@ def as_crs(crs: CRSLike) -> CRS:
         parsed = CRS.from_user_input(crs)
     except CRSError as error:
         raise DataError(
-            f'crs={quoted(crs)} is not known. Give a code, such as "EPSG:4326" for degrees.'
+            Message(
+                '`crs={}` is not known. Give a code, such as "EPSG:4326" for degrees.', quoted(crs)
+            )
         ) from error
     if parsed.name == LOCAL.name:  # files word it in several ways
         return LOCAL

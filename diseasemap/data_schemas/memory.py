@@ -6,10 +6,11 @@ from pathlib import Path
 import psutil
 
 from .errors import DataError
+from .messages import Message
 
-SMALLER_MODEL = (
+SMALLER_MODEL = Message(
     "For a smaller model, merge areas or times, keep fewer covariates, make an interaction "
-    "type I, or use field=dm.Vecchia()."
+    "type I, or use `field=dm.Vecchia()`."
 )
 _CONTAINER_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -30,6 +31,12 @@ def require_memory(needed: float, what: str, remedy: str = SMALLER_MODEL) -> Non
     spare = spare_bytes()
     if needed > spare:
         raise DataError(
-            f"There is not enough memory for {what}: at least {needed / 1e9:,.1f} GB is needed, "
-            f"and {spare / 1e9:,.1f} GB is free. {remedy}"
+            Message(
+                "There is not enough memory for {}: at least {:,.1f} GB is needed, and {:,.1f} GB "
+                "is free. {}",
+                what,
+                needed / 1e9,
+                spare / 1e9,
+                remedy,
+            )
         )

@@ -21,6 +21,7 @@ from .io.edge_tables import read_edges, read_file
 from .io.links import Links, as_pairs, both_ways, read_libpysal
 from .io.maps import as_polygons
 from .io.matrices import read_matrix
+from .messages import Message
 from .sources import EdgeSource, FilePath, MapSource, Matrix
 from .validation import labels
 from .validation.columns import find_column
@@ -104,9 +105,11 @@ class Neighbours(Frozen):
         rule = one_of("rule", rule, ["queen", "rook"])
         shapes = _labelled(polygons, id)
         if tolerance_m is not None and not 0 <= tolerance_m < np.inf:
-            raise DataError(f"tolerance_m={tolerance_m} must be 0 or more metres.")
+            raise DataError(Message("`tolerance_m={}` must be 0 or more metres.", tolerance_m))
         if tolerance_m and shapes.crs is None:
-            raise DataError("tolerance_m= needs a map with a CRS. Declare one with set_crs(...).")
+            raise DataError(
+                Message("`tolerance_m=` needs a map with a CRS. Declare one with `set_crs(...)`.")
+            )
         pairs, near, gaps = contacts(shapes, rule, tolerance_m)
         graph = cls(shapes.index, pairs, rule, shapes)
         return graph._with(_near=near, _gaps=gaps, notes=tuple(warn_of_stacked(shapes, pairs)))
@@ -360,7 +363,7 @@ def _areas(
     """The ids that were given, or else those of the map; and the map's shapes."""
     shapes = None if polygons is None else _labelled(polygons, id)
     if ids is not None:
-        return labels.as_ids(ids, "ids="), shapes
+        return labels.as_ids(ids, Message("`ids=`")), shapes
     return None if shapes is None else shapes.index, shapes
 
 

@@ -1,6 +1,6 @@
 """Expected counts by indirect standardisation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import pandas as pd
 
 from .errors import DataError, listing, warn
 from .io.tables import as_table
+from .messages import Message
 from .periods.parts import with_time
+from .sources import TableSource
 from .validation.absent import could_be_zeros
 from .validation.columns import find_columns, is_blank, numbers
 from .validation.coordinates import without_geometry
@@ -21,14 +23,14 @@ from .validation.totals import without_totals
 
 
 def expected_counts(
-    table: Any,
+    table: TableSource,
     *,
     area: str,
     cases: str,
     population: str,
     strata: str | Iterable[str],
     time: str | Sequence[str] | None = None,
-    rates: Any = None,
+    rates: TableSource | None = None,
 ) -> pd.DataFrame:
     """The cases that each area would have if each of its strata had the reference rate.
 
@@ -66,7 +68,11 @@ def expected_counts(
     cases, population, *keys = find_columns(table, [cases, population, area, *filter(None, [time])])
     strata = stratum_columns(table, strata, [cases, population, *keys])
     if not strata or len({cases, population, *keys}) < 2 + len(keys):
-        raise DataError("area=, cases=, population=, strata= and time= need different columns.")
+        raise DataError(
+            Message(
+                "`area=`, `cases=`, `population=`, `strata=` and `time=` need different columns."
+            )
+        )
     time = keys[1] if time else None
     table, _ = without_totals(
         table, area=keys[0], time=time, strata=strata, cases=cases, exposure=population
@@ -74,17 +80,22 @@ def expected_counts(
 
     problems = Problems(table)
     for column in keys:
-        problems.add(is_blank(table[column]), f"{column!r} is blank", "Fill it in.")
+        problems.add(is_blank(table[column]), f"{column!r} is blank", "Fill it in.", column=column)
     stratum = read_strata(problems, strata)
     figures, _ = read_cells(problems, cases, population, "population", stratum)
     lower, upper, people = figures
-    problems.add(np.isnan(people) & ~problems.bad, f"{population!r} is blank", "Fill it in.")
+    problems.add(
+        np.isnan(people) & ~problems.bad,
+        f"{population!r} is blank",
+        "Fill it in.",
+        column=population,
+    )
     cell, names = pd.factorize(_combined(table, keys, label))
     repeated = pd.DataFrame({"cell": cell, "stratum": stratum}).duplicated(keep=False)
-    remedy = "Sum them, or add the column that tells them apart to strata= or time=."
+    remedy = Message("Sum them, or add the column that tells them apart to `strata=` or `time=`.")
     problems.add(repeated, "The same area and stratum is repeated", remedy, keys[0])
     if rates is None:
-        remedy = "Give reference rates=, or let AreaCounts(strata=...) estimate them."
+        remedy = Message("Give reference `rates=`, or let `AreaCounts(strata=...)` estimate them.")
         problems.add(lower < upper, f"{cases!r} is suppressed", remedy, cases)
         problems.refuse()
         rate = _internal_rates(lower, upper, people, stratum)[stratum]
@@ -92,7 +103,7 @@ def expected_counts(
         reference = _reference(as_table(rates), strata)
         rate = _combined(table, strata, loose).map(reference).to_numpy(dtype=float)
     rate = np.where(people == 0, 0, rate)
-    remedy = "Give rates= for every stratum, or merge it with another."
+    remedy = Message("Give `rates=` for every stratum, or merge it with another.")
     problems.add(np.isnan(rate) & ~problems.bad, "The stratum has no rate", remedy, strata[0])
     problems.refuse()
 
@@ -119,9 +130,12 @@ def _refuse_a_tally(
     doubtful = could_be_zeros(counts[0], counts[1], np.isnan(counts[2])).any(axis=(1, 2))
     if doubtful.any() and not (upper == 0).any():
         raise DataError(
-            f"No count is zero, and {listing(names[doubtful])} lack a row for some strata, which "
-            "may have had no case. Add those rows with their populations, or give the table to "
-            'AreaCounts with strata= and absent="zero" or absent="missing".'
+            Message(
+                "No count is zero, and {} lack a row for some strata, which may have had no case. "
+                "Add those rows with their populations, or give the table to AreaCounts with "
+                '`strata=` and `absent="zero"` or `absent="missing"`.',
+                listing(names[doubtful]),
+            )
         )
 
 
@@ -233,7 +247,9 @@ def constant_columns(
     return result
 
 
-def _combined(table: pd.DataFrame, columns: list[str], spelling: Any) -> pd.Series:
+def _combined(
+    table: pd.DataFrame, columns: list[str], spelling: Callable[[Hashable], str]
+) -> pd.Series:
     """One text label for each row's combination of these columns."""
     parts = [table[c].astype("category").map(spelling, na_action="ignore") for c in columns]
     return pd.Series([", ".join(map(str, row)) for row in zip(*parts, strict=True)])
@@ -250,7 +266,7 @@ def _reference(rates: pd.DataFrame, strata: list[str]) -> pd.Series:
     return pd.Series(values, index=stratum)
 
 
-def written_counts(least: np.ndarray, most: np.ndarray) -> Any:
+def written_counts(least: np.ndarray, most: np.ndarray) -> np.ndarray | list[str | None]:
     """Summed counts, written as ranges where they are not known exactly."""
     if not (least < most).any():
         return least if np.isnan(least).any() else least.astype(int)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from . import limits
 from .errors import DataError, listing, warn
+from .messages import Message
 from .periods.calendars import Calendar, Weeks, calendar_of, is_dated
 from .periods.columns import Times, point_spellings, read_column, week_53_advice
 from .periods.spellings import Reading, read, simplified
@@ -138,7 +139,7 @@ class TimeAxis:
         offsets = np.array([*(0 if n is None else n - self.first for n in numbers), 0])[codes]
         fitted = f"Write it as the fitted times are: {listing(self.labels(0, min(self.length, 3)))}"
         advice = week_53_advice(cells[unread].unique().tolist())
-        problems.add(blank, f"{name!r} is blank", "Give the time in every row.")
+        problems.add(blank, f"{name!r} is blank", "Give the time in every row.", column=name)
         problems.add(
             unread, f"{name!r} is not a time of the fitted kind", f"{fitted}.{advice}", name
         )
@@ -297,9 +298,11 @@ def _with_doubt_of_a_new_year(name: str, values: list[Hashable], times: Times) -
     hollow = at_both_ends and gaps[-1] > last / 4 and gaps[-2] <= max(2, last / 12)
     moves = np.diff(numbers)
     rows_wrap = set(moves) in ({1, 1 - last}, {-1, last - 1})
-    doubt = (
-        f"{name!r} is ambiguous: {listing(values, 6)} have no year, and may run over a new "
-        "year. Add the year, as in 2022-10 or 2022-W40, or give their order with "
-        "pd.Categorical(column, levels, ordered=True)."
+    doubt = Message(
+        "{!r} is ambiguous: {} have no year, and may run over a new year. Add the year, as in "
+        "2022-10 or 2022-W40, or give their order with `pd.Categorical(column, levels, "
+        "ordered=True)`.",
+        name,
+        listing(values, 6),
     )
     return replace(times, doubt=doubt) if hollow or rows_wrap else times

@@ -8,6 +8,7 @@ from pathlib import Path
 import pooch
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message, joined
 
 HOST = "https://raw.githubusercontent.com"
 VARIABLE = "DISEASEMAP_DATA"
@@ -56,12 +57,17 @@ def _how_to_fetch(name: str, urls: list[str], cache: Path, error: Exception) -> 
         cause = "the folder cannot be written to"
     else:
         cause = "what the server sent has the wrong checksum"
-    return "\n".join(
+    return joined(
+        "\n",
         [
             f"Could not download {name}: {cause}. Fetch",
             *(f"  {url}" for url in urls),
-            f"by other means into {cache}, keeping the file names. To use another folder, pass "
-            f"folder= or set {VARIABLE}. dm.datasets.north_carolina_sids() and the simulators "
-            "need no network.",
-        ]
+            Message(
+                "by other means into {}, keeping the file names. To use another folder, pass "
+                "`folder=` or set {}. `dm.datasets.north_carolina_sids()` and the simulators need "
+                "no network.",
+                cache,
+                VARIABLE,
+            ),
+        ],
     )

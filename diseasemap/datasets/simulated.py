@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message
 
 TERMS: dict[str, Any] = {
     "source": "Simulated by diseasemap. It describes no real place or people.",
@@ -15,7 +16,11 @@ TERMS: dict[str, Any] = {
 def check_sizes(least: int, **sizes: int) -> None:
     for name, value in sizes.items():
         if not isinstance(value, Integral) or value < least:
-            raise DataError(f"{name}= must be a whole number of at least {least}, not {value!r}.")
+            raise DataError(
+                Message(
+                    "`{}=` must be a whole number of at least {}, not {!r}.", name, least, value
+                )
+            )
 
 
 def check_scales(*, zero: bool = False, **scales: float) -> None:
@@ -23,4 +28,6 @@ def check_scales(*, zero: bool = False, **scales: float) -> None:
         finite = isinstance(value, Real) and value < float("inf")
         if not (finite and (value > 0 or (zero and value == 0))):
             bound = "0 or more" if zero else "above 0"
-            raise DataError(f"{name}= must be a finite number, {bound}, not {value!r}.")
+            raise DataError(
+                Message("`{}=` must be a finite number, {}, not {!r}.", name, bound, value)
+            )

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from scipy.special import expit, polygamma
 
 from ..data_schemas import AreaCounts, DataError, Neighbours
+from ..data_schemas.messages import Message
 from . import landscape
 from .dataset import Dataset
 from .simulated import TERMS, check_scales, check_sizes
@@ -56,7 +57,9 @@ def simulate_two_diseases(
     check_sizes(1, examined=examined)
     check_scales(delta=delta)
     if likelihood not in ("binomial", "poisson"):
-        raise DataError(f"likelihood= must be 'binomial' or 'poisson', not {likelihood!r}.")
+        raise DataError(
+            Message("`likelihood=` must be 'binomial' or 'poisson', not {!r}.", likelihood)
+        )
     rng = np.random.default_rng(seed)
     polygons, graph = _districts(areas, rng)
     diseases, baseline = ["tb", "helminth"], np.array([0.02, 0.06])
@@ -73,7 +76,9 @@ def simulate_two_diseases(
     if likelihood == "binomial":
         risk *= baseline
         if risk.max() >= 1:
-            raise DataError(f"delta={delta} gives a prevalence above 1. Choose one nearer to 1.")
+            raise DataError(
+                Message("`delta={}` gives a prevalence above 1. Choose one nearer to 1.", delta)
+            )
         table[diseases] = cases = rng.binomial(people, risk)
         # The model measures its intercepts from the overall prevalence in the data.
         with np.errstate(divide="ignore"):

@@ -7,21 +7,27 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from . import interrupts, pools
 
+if TYPE_CHECKING:  # Dask is optional
+    from dask.distributed import Client
+    from dask.distributed import Future as RemoteFuture
 
-class Workers:
+
+class Workers[Shared]:
     """Calls ``function(shared, task)``, sending ``shared`` to each worker only once.
 
     BLAS gets one thread: more would oversubscribe the cores, and change the rounding.
     """
 
-    def __init__(self, shared: Any, cores: int | None = None, client: Any = None) -> None:
+    def __init__(
+        self, shared: Shared, cores: int | None = None, client: "Client | None" = None
+    ) -> None:
         self._shared, self._client = shared, client
         self._submit: pools.Submit | None = None
         nested = pools.in_worker or multiprocessing.current_process().daemon or _in_dask_worker()
@@ -36,7 +42,7 @@ class Workers:
             self._remote = self._client.submit(_Parcel(self._shared).open, pure=False)
         return self
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, *error: object) -> None:
         self._stack.close()
 
     def dismiss(self) -> None:
@@ -44,17 +50,19 @@ class Workers:
         self._submit = None
         self._pool.close()
 
-    def map(self, function: Callable[[Any, Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    def map[Task, Result](
+        self, function: Callable[[Shared, Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[Result]:
         """The results, in the order of the tasks."""
         tasks = list(tasks)
         if self._client is not None:
-            futures = [
+            remote = [
                 self._client.submit(
                     _call_remotely, function, self._remote, _Parcel(task), pure=False
                 )
                 for task in tasks
             ]
-            return self._remote_results(futures)
+            return self._remote_results(remote)
         if self.cores == 1 or len(tasks) < 2:
             return (_call_here(function, self._shared, task) for task in tasks)
         with warnings.catch_warnings():
@@ -66,28 +74,32 @@ class Workers:
             futures = [self._submit(function, task) for task in tasks]
         return _results(futures)
 
-    def _remote_results(self, futures: list[Future]) -> Iterator[Any]:
+    def _remote_results[Result](self, futures: "list[RemoteFuture[Result]]") -> Iterator[Result]:
         try:
             yield from _results(futures)
         finally:
-            if futures:  # a notebook's traceback would keep them alive, and the cluster busy
+            if (
+                futures and self._client is not None
+            ):  # a notebook's traceback would keep them alive, and the cluster busy
                 self._client.cancel(futures)
 
 
-def run_tasks(
-    function: Callable[[Any, Any], Any],
-    tasks: Iterable[Any],
+def run_tasks[Shared, Task, Result](
+    function: Callable[[Shared, Task], Result],
+    tasks: Iterable[Task],
     *,
-    shared: Any = None,
+    shared: Shared = None,  # type: ignore[assignment]
     cores: int | None = None,
-    client: Any = None,
-) -> Iterator[Any]:
+    client: "Client | None" = None,
+) -> Iterator[Result]:
     """Yield ``function(shared, task)`` for each task, in order."""
     with Workers(shared, cores, client) as workers:
         yield from workers.map(function, tasks)
 
 
-def in_threads(function: Callable[[Any], Any], tasks: Iterable[Any], cores: int) -> Iterator[Any]:
+def in_threads[Task, Result](
+    function: Callable[[Task], Result], tasks: Iterable[Task], cores: int
+) -> Iterator[Result]:
     """The results in order, of work that is mostly compiled and shares much memory."""
     if cores <= 1:
         yield from (_call_here(function, task) for task in tasks)
@@ -99,7 +111,9 @@ def in_threads(function: Callable[[Any], Any], tasks: Iterable[Any], cores: int)
         executor.shutdown(cancel_futures=True)
 
 
-def _call_here(function: Callable[..., Any], *arguments: Any) -> Any:
+def _call_here[*Arguments, Result](
+    function: Callable[[*Arguments], Result], *arguments: *Arguments
+) -> Result:
     """Ctrl-C ends the whole job, even if the task is a fit that hands back its draws so far."""
     with interrupts.deferred():
         result = function(*arguments)
@@ -107,14 +121,16 @@ def _call_here(function: Callable[..., Any], *arguments: Any) -> Any:
     return result
 
 
-def _results(futures: list[Future]) -> Iterator[Any]:
+def _results[Result](
+    futures: "list[Future[Result]] | list[RemoteFuture[Result]]",
+) -> Iterator[Result]:
     """In order, and heeding Ctrl-C meanwhile. A result is not kept once it has been yielded."""
     while futures:
         _wait_for(futures[0])
         yield futures.pop(0).result()
 
 
-def _wait_for(future: Future) -> None:
+def _wait_for(future: "Future | RemoteFuture") -> None:
     done = threading.Event()
     future.add_done_callback(lambda _: done.set())
     while not done.wait(0.05):
@@ -122,13 +138,13 @@ def _wait_for(future: Future) -> None:
     interrupts.check()
 
 
-class _Parcel:
+class _Parcel[Content]:
     """Keeps Dask from looking inside an argument."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Content) -> None:
         self._content = content
 
-    def open(self) -> Any:
+    def open(self) -> Content:
         return self._content
 
 
@@ -138,6 +154,8 @@ def _in_dask_worker() -> bool:
     return hasattr(sys.modules["distributed"].worker.thread_state, "execution_state")
 
 
-def _call_remotely(function: Callable[[Any, Any], Any], shared: Any, task: _Parcel) -> Any:
+def _call_remotely[Shared, Task, Result](
+    function: Callable[[Shared, Task], Result], shared: Shared, task: _Parcel[Task]
+) -> Result:
     threadpool_limits(1)
     return function(shared, task.open())

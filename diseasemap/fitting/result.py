@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from html import escape
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message
 from ..models import Check, Model
 from .diagnostics.advice import NARROWING, predictive_checks, prior_checks
 from .diagnostics.checks import Checks, laplace_check, sampler_checks
@@ -54,7 +54,9 @@ class Fit:
 
     def __init__(self, model: Model, idata: xr.DataTree) -> None:
         if not isinstance(model, Model):
-            raise DataError("Fit needs a model from a factory such as dm.areal, not model.pymc.")
+            raise DataError(
+                Message("Fit needs a model from a factory such as `dm.areal`, not model.pymc.")
+            )
         self.model, self.idata = model, complete(model, idata)
 
     @property
@@ -81,7 +83,9 @@ class Fit:
         """A checklist in plain words, on the draws and on the model, with remedies."""
         if self.model.edited:
             message = "model.pymc was edited, so only PyMC's own sampler applies."
-            remedy = "The checks on the model, dm.predict and fit.save are not available."
+            remedy = Message(
+                "The checks on the model, `dm.predict` and fit.save are not available."
+            )
             return Checks([*self._verdicts, Check("edited", False, message, remedy, advice=True)])
         on_priors = prior_checks(self.model, self._posterior)
         return Checks([*self._verdicts, *on_priors, *self._predictive_checks])
@@ -178,5 +182,5 @@ class Fit:
     def _repr_html_(self) -> str:
         return f"<strong>{escape(self._headline())}</strong>{self.checks._repr_html_()}"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Model | xr.DataTree]:
         return {"model": self.model, "idata": self.idata}

@@ -9,6 +9,7 @@ from .gp.fields import Exact, Knots, Vecchia
 from .model import Model, require_unedited
 from .published.areal import areal
 from .published.fay_herriot import fay_herriot
+from .published.points import points
 from .published.shared_component import shared_component
 from .published.subset_gp import subset_gp
 from .published.varying_coefficients import varying_coefficients
@@ -21,6 +22,7 @@ FACTORIES: dict[str, Callable[..., Model]] = {
     for each in (
         areal,
         fay_herriot,
+        points,
         shared_component,
         subset_gp,
         varying_coefficients,

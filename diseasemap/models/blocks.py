@@ -4,14 +4,14 @@ Call them inside ``with pm.Model():``. Each returns a tensor and records it unde
 Scales may be numbers or PyMC variables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from ..data_schemas import DataError, Neighbours, Observations
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import one_of, require
 from .building.effects import Effect, record
 from .building.latents import Name, dimension, series
@@ -123,7 +123,9 @@ def leroux(name: str, graph: Neighbours, sd: Tensor = 1.0, correlation: Tensor =
     dim = _areas(name, graph, sd=sd, correlation=correlation)
     fixed = not hasattr(correlation, "owner") or hasattr(correlation, "data")
     if fixed and np.any(value_of(pt.as_tensor(correlation)) >= 1):
-        raise DataError("At correlation=1 a Leroux field is the ICAR: use dm.blocks.icar.")
+        raise DataError(
+            Message("At `correlation=1` a Leroux field is the ICAR: use `dm.blocks.icar`.")
+        )
     field = Process(spatial.leroux(graph, correlation))
     return _finish(series(Name(name), [field], dim) * sd, name, dim)
 
@@ -151,7 +153,7 @@ def varying_slope(
 
 
 def random_walk(
-    name: str, times: int | Sequence[Any], sd: Tensor = 1.0, *, order: int = 1
+    name: str, times: int | Sequence[Hashable], sd: Tensor = 1.0, *, order: int = 1
 ) -> Tensor:
     """A random walk that sums to zero, whose differences of this order have this ``sd``.
 
@@ -186,7 +188,7 @@ def gaussian_process(
     >>> with pm.Model():
     ...     w = dm.blocks.gaussian_process("w", survey, variance=1.0, decay=0.1)  # per km
     """
-    require("survey", survey, Observations, "Wrap your table in dm.PointSurvey(...).")
+    require("survey", survey, Observations, Message("Wrap your table in `dm.PointSurvey(...)`."))
     _check_scales(variance=variance, decay=decay)
     placed = place(field, survey, np.empty((len(survey), 0)))
     dim = dimension(placed.dim, range(len(placed.support)), f"{name}_support")
@@ -205,7 +207,12 @@ def _icar(name: str, graph: Neighbours, dim: str, islands: str) -> Effect:
 
 
 def _areas(name: str, graph: Neighbours, **scales: Tensor) -> str:
-    require("graph", graph, Neighbours, "Build one with dm.Neighbours.from_polygons or from_edges.")
+    require(
+        "graph",
+        graph,
+        Neighbours,
+        Message("Build one with `dm.Neighbours.from_polygons` or from_edges."),
+    )
     _check_scales(**scales)
     return dimension("area", graph.ids, name)
 

@@ -1,7 +1,6 @@
 """The value, in each posterior draw, of any expression in a model's variables."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -11,6 +10,7 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from ..data_schemas import DataError
+from ..data_schemas.messages import Message
 from .tensors import UNCOMPILED, Tensor
 
 
@@ -36,11 +36,14 @@ class Draws:
             (values,) = self.evaluate([tensor])
         if not np.isfinite(values).all():
             raise DataError(
-                f"Some draws of {name or 'a term'!r} are not finite. See fit.checks, and refit."
+                Message(
+                    "Some draws of {!r} are not finite. See `fit.checks`, and refit.",
+                    name or "a term",
+                )
             )
         return values.reshape(len(self), *values.shape[2:]).astype(float, copy=False)
 
-    def take(self, draws: Any) -> "Draws":
+    def take(self, draws: np.ndarray | slice) -> "Draws":
         """Some of the draws of each chain."""
         return Draws(self.graph, self.posterior.isel(draw=draws))
 

@@ -36,11 +36,13 @@ def gaussian_variable(
     parameters: Tensor,
     logp: Callable[[Tensor, Tensor], Tensor],
     draw: Callable[[np.ndarray, np.random.Generator], np.ndarray],
-    **options: Any,
+    **options: object,
 ) -> Tensor:
     """A PyMC variable of mean zero, from its density and one draw given a vector of parameters."""
 
-    def random(_: Any, parameters: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(
+        _: np.ndarray, parameters: np.ndarray, rng: np.random.Generator, size: Sequence[int] | None
+    ) -> np.ndarray:
         batch = parameters.shape[:-1] if size is None else tuple(size)
         rows = np.broadcast_to(parameters, (*batch, parameters.shape[-1]))
         draws = [draw(row, rng) for row in rows.reshape(-1, rows.shape[-1])]

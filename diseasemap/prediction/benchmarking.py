@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from ..data_schemas import DataError, SampleSurvey
+from ..data_schemas.messages import Message
 from ..fitting import Fit
 from .row_draws import Stored, fitted, weights_by
 
@@ -19,7 +20,7 @@ def benchmarked(fit: Fit, draws: int | None) -> Stored:
     """
     sample = fit.model.data
     if not isinstance(sample, SampleSurvey):
-        raise DataError("benchmark= is for a model of a dm.SampleSurvey.")
+        raise DataError(Message("`benchmark=` is for a model of a `dm.SampleSurvey`."))
     target = sample.direct(overall=True)["estimate"].item()
     if not 1e-12 < target < 1 - 1e-12:
         raise DataError(f"The overall estimate is {target:.0f}, which no smoothed map can match.")

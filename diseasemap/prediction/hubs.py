@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..data_schemas import Data, DataError, Rows
 from ..data_schemas.errors import listing, warn
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import whole_number
 from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
@@ -44,7 +45,9 @@ def forecast_quantiles(
     rows = rows_for(fit.model, where, ahead=whole_number("ahead", ahead, 1))
     predictor = Predictor(fit, rows, rng=np.random.default_rng(seed))
     if not predictor.can_count:
-        raise DataError("This model cannot forecast numbers of cases. dm.predict gives its rates.")
+        raise DataError(
+            Message("This model cannot forecast numbers of cases. `dm.predict` gives its rates.")
+        )
     assert rows.exposure is not None
     data, exposure = fit.model.data, rows.exposure()
     index = forecast_index(data, rows)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..data_schemas import DataError
 from ..data_schemas.io.atomic import write_whole
+from ..data_schemas.messages import Message
 
 
 def write_raster(prediction: xr.Dataset | xr.DataArray, path: str | PathLike[str]) -> Path:
@@ -38,11 +39,15 @@ def write_raster(prediction: xr.Dataset | xr.DataArray, path: str | PathLike[str
         prediction = prediction.to_dataset(name=prediction.name or "value")
     if not isinstance(prediction, xr.Dataset) or not {"y", "x"} <= set(prediction.dims):
         raise DataError(
-            "Only a prediction on a grid is a raster. For places or areas, write the table "
-            "prediction.to_dataframe()."
+            Message(
+                "Only a prediction on a grid is a raster. For places or areas, write the table "
+                "`prediction.to_dataframe()`."
+            )
         )
     if prediction.rio.crs is None:
-        raise DataError("This grid has lost its CRS. Restore it with .rio.write_crs(grid.crs).")
+        raise DataError(
+            Message("This grid has lost its CRS. Restore it with `.rio.write_crs(grid.crs)`.")
+        )
     writers = {".tif": _write_geotiff, ".tiff": _write_geotiff, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise DataError(f"{path}: end the name with .tif for GeoTIFF or .nc for NetCDF.")

@@ -1,6 +1,7 @@
 """Whether a fit can be used, and when its results should not be trusted."""
 
 from ..data_schemas.errors import DataError, warn
+from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import failure_by
@@ -8,20 +9,21 @@ from ..models import require_unedited
 
 
 def require_fit(fit: Fit, action: str) -> None:
-    require("fit", fit, Fit, "Pass the result of dm.fit(model).")
+    require("fit", fit, Fit, Message("Pass the result of `dm.fit(model)`."))
     require_unedited(fit.model, action)
 
 
 def doubts(fit: Fit) -> list[str]:
     """Why not to trust this fit, or its intervals."""
-    found = []
+    found: list[str] = []
     if not fit.converged:
-        found.append(f"The fit {failure_by(fit.method).state}; fit.checks says what to do.")
+        found.append(
+            Message("The fit {}; `fit.checks` says what to do.", failure_by(fit.method).state)
+        )
     model = fit.model
     found += model.likelihood.doubts(model.draws(fit.idata.posterior.to_dataset()))
     return found + [
-        f"The {check.name} check failed, so intervals are likely too narrow. "
-        f"{check.message} {check.remedy}"
+        f"The {check.name} check failed, so intervals are likely too narrow. " + check._text
         for check in fit._too_narrow
     ]
 
@@ -38,7 +40,9 @@ def gives_totals(fit: Fit) -> bool:
 def require_sound_approximation(fit: Fit, force: bool) -> None:
     if not (force or gives_totals(fit)):
         raise DataError(
-            "This fit gives no totals: it is an approximation that failed its check, and they "
-            'could be many times too high. Refit with method="nuts". To see them nevertheless, '
-            "pass force=True."
+            Message(
+                "This fit gives no totals: it is an approximation that failed its check, and they "
+                'could be many times too high. Refit with `method="nuts"`. To see them '
+                "nevertheless, pass `force=True`."
+            )
         )

@@ -10,7 +10,7 @@ import pytest
 
 import diseasemap as dm
 from diseasemap.cli import main
-from diseasemap.cli.schema import MODELS
+from diseasemap.cli.schema import ANY_NAME, MODELS, SECTIONS
 from diseasemap.cli.settings import read_settings
 from tests.command.inputs import AREAS, MONTHS, POINTS, model_of, trap_settings, write
 
@@ -38,10 +38,18 @@ def test_the_templates_of_the_first_release_still_serve(file, capsys):
     checks(file.read_text(), capsys)
 
 
+def test_the_manual_names_every_setting_in_its_sections_row():
+    page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    rows = dict(re.findall(r"(?m)^\| `\[(\w+)\]` \|(.*)", page))
+    assert set(rows) == {section.name for section in SECTIONS}
+    for section in SECTIONS:
+        assert section.types.keys() - {ANY_NAME} <= set(re.findall(r"`(\w+)", rows[section.name]))
+
+
 def test_every_factory_has_a_template():
     from diseasemap.models import FACTORIES
 
-    assert set(MODELS) == {*FACTORIES, "points", "compose"}
+    assert set(MODELS) == {*FACTORIES, "compose"}
 
 
 @pytest.mark.parametrize(

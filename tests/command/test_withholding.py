@@ -162,3 +162,25 @@ def test_a_failed_approximation_is_marked_in_every_table_and_has_no_totals(monke
     tables = [pd.read_csv(file) for file in Path("out/tables").iterdir()]
     assert Path("out/tables/totals.csv").exists()
     assert all(table["caution"].str.contains("FAILED").all() for table in tables)
+
+
+def test_totals_of_people_leave_out_small_groups_and_their_counts(capsys):
+    table = people().drop(index=5)
+    text = '[data]\nfile = "persons.csv"\npositive = "ill"\nx = "lon"\ny = "lat"\n'
+    text += 'invalid = "drop"\n[model]\nname = "points"\nfield = "none"\nnugget = false' + FIT
+    tables, words = run(text + '[totals]\nregions = "home"', capsys)
+    assert tables["totals_home"]["home"].tolist() == [f"village-{k}" for k in range(6)]
+    assert tables["totals_home"]["observed"].isna().all() and "home-1" not in words
+    assert tables["totals"]["observed"].item() == table["ill"].sum()
+    assert dm.load("out/fit.nc").model.name == "points"
+
+
+def test_a_change_by_area_is_that_of_python(capsys):
+    small.count_table().to_csv("years.csv", index=False)
+    text = '[data]\nfile = "years.csv"\narea = "area"\ntime = "year"\ncases = "cases"\n'
+    text += 'population = "people"\n[map]\nneighbours = "links.csv"\nids = "area"\n'
+    text += '[model]\nname = "compose"\nterms = "RandomWalk()"\nfamily = "poisson"' + FIT
+    tables, _ = run(text + "[change]\nbefore = 2001\nafter = 2004", capsys)
+    change = dm.change(dm.load("out/fit.nc"), before={"year": 2001}, after={"year": 2004}, seed=1)
+    assert tables["change"]["mean"].tolist() == pytest.approx(change["mean"].values.ravel())
+    assert main(["check", write(text + "[change]\nbefore = 1990\nafter = 2004")]) == 2

@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from ...data_schemas import DataError, Neighbours, as_polygons, read_map
 from ...data_schemas.validation.labels import loose
@@ -31,12 +31,12 @@ class Join:
     areas: int
 
     @property
-    def rank(self) -> tuple:
+    def rank(self) -> tuple[float, bool, bool]:
         overlap = self.found / (self.labels + self.areas - self.found)
         return round(overlap, 2), self.id is not None, loose(self.id) == loose(self.column)
 
 
-def maps_beside(table: Path, given: Path | None) -> dict[Path, Any]:
+def maps_beside(table: Path, given: Path | None) -> dict[Path, GeoDataFrame]:
     """The polygons of the given map, or else of each that lies in the table's folder."""
     if given is not None:
         return {given: as_polygons(read_map(given))}
@@ -47,7 +47,7 @@ def maps_beside(table: Path, given: Path | None) -> dict[Path, Any]:
     return found
 
 
-def best_join(columns: Columns, maps: dict[Path, Any], table: Path) -> Join | None:
+def best_join(columns: Columns, maps: dict[Path, GeoDataFrame], table: Path) -> Join | None:
     """The pair of columns with the most labels in common, if that is over half of the table's."""
     ours = {name: _labels(columns.table[name]) for name in columns.free}
     joins = [
@@ -68,7 +68,9 @@ def _is_measured(columns: Columns, name: str) -> bool:
     return bool(fractions) or any(name in columns.named(role) for role in roles)
 
 
-def _ids(maps: dict[Path, Any], table: Path) -> Iterator[tuple[Path, str | None, set[str]]]:
+def _ids(
+    maps: dict[Path, GeoDataFrame], table: Path
+) -> Iterator[tuple[Path, str | None, set[str]]]:
     for file, polygons in maps.items():
         for name in polygons.columns.drop(polygons.geometry.name):
             if len(labels := _labels(polygons[name])) == len(polygons):
@@ -83,6 +85,6 @@ def _labels(column: pd.Series) -> set[str]:
     return {loose(value) for value in column.dropna().astype(str).unique()}
 
 
-def _beside(table: Path, wanted: Any) -> list[Path]:
+def _beside(table: Path, wanted: Callable[[Path], object]) -> list[Path]:
     files = [file for file in sorted(table.parent.iterdir()) if wanted(file) and file.is_file()]
     return [file for file in files if file.stat().st_size <= _MOST_BYTES][:_MOST_FILES]

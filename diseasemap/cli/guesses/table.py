@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import shapely
@@ -10,7 +9,8 @@ import shapely
 from ...data_schemas import read_table
 from ...data_schemas.errors import listing
 from ...data_schemas.validation.coordinates import geometry_xy, has_geometry
-from ..schema import MODELS, schema_of
+from ..schema import ANY_NAME, MODELS, Schema
+from ..settings import Options
 from ..template import Guesses
 from .columns import WORDS, Columns, words_of
 from .maps import best_join, maps_beside
@@ -18,10 +18,10 @@ from .maps import best_join, maps_beside
 _RASTERS = (".tif", ".tiff")
 
 
-def guess(file: Path, reading: dict[str, Any], map: Path | None, model: str | None) -> Guesses:
+def guess(file: Path, reading: Options, map: Path | None, model: str | None) -> Guesses:
     """`reading` holds the options of `read_table`. A `model` that is given decides the kind."""
     guesser = _Guesser(file, read_table(file, **reading), map)
-    kind = (model and MODELS[model][0]) or guesser.kind()
+    kind = (model and MODELS[model]) or guesser.kind()
     made = guesser.made = Guesses(model or "", kind)
     for key, value in {"file": file, **reading}.items():
         made.know("data", key, value)
@@ -33,16 +33,16 @@ def guess(file: Path, reading: dict[str, Any], map: Path | None, model: str | No
         why = "no column of areas or of coordinates was found, so nothing will be mapped"
         made.suggest("model", "name", made.model, why)
     guesser.covariates()
-    schema = schema_of(made.model, kind)
+    schema = Schema(made.model, kind)
     made.lines = {
         (section, key): line
         for (section, key), line in made.lines.items()
-        if {key, str} & schema.get(section, {}).keys()
+        if section in schema and {key, ANY_NAME} & schema[section].types.keys()
     }
     return made
 
 
-def _has_areas(table: Any) -> bool:
+def _has_areas(table: pd.DataFrame) -> bool:
     return has_geometry(table) and table.geom_type.str.contains("Polygon").any()
 
 
@@ -51,7 +51,7 @@ class _Guesser:
 
     made: Guesses
 
-    def __init__(self, file: Path, table: Any, map: Path | None) -> None:
+    def __init__(self, file: Path, table: pd.DataFrame, map: Path | None) -> None:
         self.file, self.table, self.columns = file, table, Columns(table)
         self.map, self.maps = map, maps_beside(file, map or (file if _has_areas(table) else None))
         self.join = best_join(self.columns, self.maps, file)
@@ -67,7 +67,7 @@ class _Guesser:
             return "sample"
         if sized and (self.join or (named("area") and not named("positive"))):
             return "areas"
-        return "points" if located else "areas" if self.join or self.map else "rows"
+        return "sites" if located else "areas" if self.join or self.map else "rows"
 
     def areas(self) -> str:
         area = self._area()
@@ -81,14 +81,14 @@ class _Guesser:
             self.made.suggest("data", "strata", strata, "these tell an area's rows apart")
             self.columns.take(*strata)
         if len(diseases) > 2 or (diseases and times):
-            terms = ["Correlated(BYM2())", *["RandomWalk()"] * bool(times)]
+            terms = ["Correlated(BYM2())", "RandomWalk()"] if times else ["Correlated(BYM2())"]
             self.made.suggest("model", "terms", terms, "a map for each disease, and how alike")
             return "compose"
         if times and self.made.model == "compose":
             self.made.suggest("model", "terms", ["BYM2()", "RandomWalk()"], "a map, and a trend")
         return "shared_component" if diseases else "areal"
 
-    def points(self) -> str:
+    def sites(self) -> str:
         columns, made = self.columns, self.made
         xy = [] if self.has_points else [self._pick(axis, columns.varies) for axis in "xy"]
         if xy and None not in xy:

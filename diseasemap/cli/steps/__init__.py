@@ -6,7 +6,7 @@ an hour's sampling, and returns the rest of its work; or None, if it has nothing
 
 from ..analysis import Analysis
 from ..settings import about
-from . import forecasts, rows, surfaces, validation
+from . import changes, forecasts, rows, surfaces, validation
 from .results import Results, Work
 
 __all__ = ["Results", "Work", "steps_of"]
@@ -16,7 +16,7 @@ _STEPS = (
     ("prediction", rows.prediction),
     ("population", surfaces.regions),
     ("treatment_plan", surfaces.treatment_plan),
-    ("change", surfaces.change),
+    ("change", changes.change),
     ("forecast", forecasts.forecast),
     ("totals", forecasts.totals),
     ("outbreaks", rows.outbreaks),

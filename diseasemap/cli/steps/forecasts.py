@@ -1,6 +1,6 @@
-"""An area model's forecast, and its totals over larger areas."""
+"""A forecast, and totals over groups of rows."""
 
-from typing import Any
+import pandas as pd
 
 from ...data_schemas import DataError, find_column
 from ...data_schemas.errors import listing
@@ -10,6 +10,7 @@ from ...reporting import plot
 from ...reporting.plot._figures import shown_forecast
 from .. import withholding
 from ..analysis import Analysis
+from ..settings import Options
 from .results import Results, Work, as_rows
 from .rows import tried
 
@@ -29,9 +30,9 @@ def forecast(analysis: Analysis) -> Work | None:
         results.tables["forecast_quantiles"] = forecast_quantiles(
             fit, options["where"], ahead=options["ahead"], seed=fit.seed
         )
-        if len(data.diseases) == 1:
+        if not data.outcome_names:
             results.draw("forecast", plot.series, fit, made, last=_SHOWN)
-        if data.graph.polygons is not None:
+        if analysis.polygons is not None:
             results.draw("forecast_map", plot.map, made)
 
     return work
@@ -41,7 +42,7 @@ def totals(analysis: Analysis) -> Work | None:
     settings = analysis.settings
     if not settings["totals"]:
         return None
-    spans: dict[str, dict[str, Any]] = {"totals": settings.pick("totals", "benchmark")}
+    spans: dict[str, Options] = {"totals": settings.pick("totals", "benchmark")}
     frames = [analysis.model.data.rows]
     if settings["forecast"]:
         options, rows = tried(analysis, "forecast")
@@ -63,12 +64,13 @@ def totals(analysis: Analysis) -> Work | None:
         for span, options in spans.items():
             for suffix, regions in groups.items():
                 table = aggregate(fit, regions=regions, **options, force=True, seed=fit.seed)
-                results.tables[span + suffix] = withholding.totals(fit, table, regions)
+                if len(shown := withholding.totals(fit, table, regions)):
+                    results.tables[span + suffix] = shown
 
     return work
 
 
-def _regions(analysis: Analysis, name: str) -> Any:
+def _regions(analysis: Analysis, name: str) -> str | pd.Series:
     """A column of the data, or else of the map's own table."""
     columns, shapes = analysis.model.data.rows.columns, analysis.polygons
     try:
@@ -82,5 +84,7 @@ def _regions(analysis: Analysis, name: str) -> Any:
             f'[totals] regions takes "all", or a column of [data] or of [map], and {name!r} is '
             f"none of {listing(dict.fromkeys([*columns, *mapped]), 30)}."
         ) from None
+    analysis.settings.need("map", "id")
+    assert shapes is not None
     ids = shapes[find_column(shapes, analysis.settings["map"]["id"])]
     return shapes[column].set_axis(ids)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -13,6 +12,7 @@ from ...data_schemas.errors import DataError, warn
 from ...fitting import Fit
 from ...prediction.trust import gives_totals
 from ...reporting.plot._figures import Entry
+from ..settings import Options
 
 _POSITIONS = ("geometry", "spatial_ref", "observed")
 
@@ -26,7 +26,7 @@ class Results:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     figures: dict[str, Figure] = field(default_factory=dict)
     rasters: dict[str, xr.Dataset] = field(default_factory=dict)
-    report: dict[str, Any] = field(default_factory=dict)
+    report: Options = field(default_factory=dict)
     forecast: xr.Dataset | None = None
     findings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for the top of the report
@@ -40,11 +40,13 @@ class Results:
             self.unmade.append("table of totals")
         return allowed
 
-    def draw(self, name: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+    def draw[**P](
+        self, name: str, plot: Callable[P, object], *arguments: P.args, **options: P.kwargs
+    ) -> None:
         try:
             self.figures[name] = Entry(name, "", "", partial(plot, *arguments, **options)).draw()
         except DataError as error:
-            warn(f"The figure {name!r} is left out. {error}")
+            warn(f"The figure {name!r} is left out. " + error.message)
 
 
 type Work = Callable[[Results], None]

@@ -1,6 +1,8 @@
 """Tables with a row for each place or count: predictions, and the counts that stand out."""
 
-from typing import Any
+from pathlib import Path
+
+import pandas as pd
 
 from ...data_schemas import DataError, Rows, read_table
 from ...data_schemas.errors import counted
@@ -13,14 +15,14 @@ from ...reporting.disclosure import Withheld
 from ...reporting.plot._figures import shown_forecast
 from .. import withholding
 from ..analysis import Analysis
-from ..schema import GRID
+from ..settings import Options
 from .results import Results, Work, as_rows
 
 
 def prediction(analysis: Analysis) -> Work | None:
     given = analysis.settings["prediction"]
-    if not given or (analysis.settings.kind == "points" and "file" not in given):
-        return None
+    if not given or (analysis.model.data.geometry.sites is not None and "file" not in given):
+        return None  # at sites, the rest of the section is for the surface
     options, _ = tried(analysis, "prediction")
 
     def work(results: Results) -> None:
@@ -40,11 +42,10 @@ def prediction(analysis: Analysis) -> Work | None:
     return work
 
 
-def tried(analysis: Analysis, section: str) -> tuple[dict[str, Any], Rows]:
+def tried(analysis: Analysis, section: str) -> tuple[Options, Rows]:
     """A section as arguments of `predict`, and the rows that they ask for."""
     settings, model = analysis.settings, analysis.model
-    others = ("file", *GRID)
-    options = {key: value for key, value in settings[section].items() if key not in others}
+    options = settings.arguments(section)
     options["where"] = _table(analysis, settings[section].get("file"))
     if not isinstance(options.get("case_threshold", 0), int | float):
         options["case_threshold"] = _table(analysis, options["case_threshold"])
@@ -55,7 +56,7 @@ def tried(analysis: Analysis, section: str) -> tuple[dict[str, Any], Rows]:
     return options, rows
 
 
-def _table(analysis: Analysis, file: Any) -> Any:
+def _table(analysis: Analysis, file: Path | None) -> pd.DataFrame | None:
     """A further table, with its times joined as those of [data] are."""
     if file is None:
         return None

@@ -1,17 +1,18 @@
-"""A point model's map, and what is made of it: totals by region, a plan, and a change."""
-
-from typing import Any
+"""A point model's map, and what is made of it: totals by region, and a plan."""
 
 import numpy as np
+import pandas as pd
 
 from ... import prediction, reporting
-from ...data_schemas import DataError, PointCounts
+from ...data_schemas import DataError
 from ...data_schemas.population.residents import read_regions, residents
+from ...data_schemas.rows import Held
 from ...prediction import Guideline
 from ...prediction.decisions.treatment import require_no_overlap, shares_by_class
 from ...prediction.rows import rows_for
 from ...prediction.trust import doubts
 from ..analysis import Analysis
+from ..settings import Options
 from .results import Results, Work
 
 
@@ -19,10 +20,10 @@ def surface(analysis: Analysis) -> Work | None:
     settings, grid = analysis.settings, analysis.grid
     options = settings.pick("prediction", "thresholds", "at", "draws", "apparent")
     elsewhere = not options or "file" in settings["prediction"]
-    if settings.kind != "points" or (grid is None and elsewhere):
+    if analysis.model.data.geometry.sites is None or (grid is None and elsewhere):
         return None
     analysis.check_thresholds(options.get("thresholds"))
-    _try_pixels(analysis, options.get("at"))
+    try_pixels(analysis, options.get("at"))
 
     def work(results: Results) -> None:
         made = prediction.predict(results.fit, grid, **options, seed=results.fit.seed)
@@ -53,17 +54,25 @@ def regions(analysis: Analysis) -> Work | None:
         totals = prediction.aggregate(
             results.fit, grid, **options, force=True, seed=results.fit.seed
         )
-        results.tables["regions"] = results.report["totals"] = totals
+        results.report["totals"], results.tables["regions"] = totals, _each_once(totals)
 
     return work
+
+
+def _each_once(totals: pd.DataFrame) -> pd.DataFrame:
+    """A map's totals, without the general columns that repeat those named for what they are."""
+    general = ["mean", "median", "sd", "lower", "upper", "exposure", "cases_median"]
+    if "infected" in totals:
+        general += ["cases", "cases_lower", "cases_upper"]
+    return totals.drop(columns=general, errors="ignore")
 
 
 def treatment_plan(analysis: Analysis) -> Work | None:
     settings = analysis.settings
     if not (given := settings["treatment_plan"]):
         return None
-    if isinstance(analysis.model.data, PointCounts):
-        raise DataError("A treatment plan goes by prevalence, and [data] holds counts.")
+    if not analysis.model.likelihood.bounded:
+        raise DataError("A treatment plan goes by prevalence, and this is a model of counts.")
     settings.need("treatment_plan", "guideline", "eligible")
     settings.need("population", "file", why=", for a treatment plan")
     if not 0.5 <= given.get("certainty", 0.5) < 1:
@@ -88,36 +97,7 @@ def treatment_plan(analysis: Analysis) -> Work | None:
     return work
 
 
-def change(analysis: Analysis) -> Work | None:
-    settings, grid = analysis.settings, analysis.grid
-    if not (times := settings["change"]):
-        return None
-    settings.need("change", "before", "after")
-    settings.need("data", "time", why=", for a change")
-    if grid is None or times["before"] == times["after"]:
-        raise DataError("[change] needs two different times, and a grid: see [prediction].")
-    column = str(analysis.model.data.time_column)
-    held = settings["prediction"].get("at", {})
-    options: dict[str, Any] = {end: held | {column: time} for end, time in times.items()}
-    for at in options.values():
-        _try_pixels(analysis, at)
-    options |= settings.pick("prediction", "draws", "apparent")
-
-    def work(results: Results) -> None:
-        fit = results.fit
-        pixels = results.rasters["change"] = prediction.change(fit, grid, **options, seed=fit.seed)
-        for name, variable in [("change", "mean"), ("decrease", "decrease")]:
-            results.draw(name, reporting.plot.map, pixels, variable, boundaries=analysis.polygons)
-        if settings["population"] and results.may_add_up():
-            people = by_region(analysis)
-            results.tables["change"] = prediction.change(
-                fit, grid, **options, **people, force=True, seed=fit.seed
-            )
-
-    return work
-
-
-def by_region(analysis: Analysis) -> dict[str, Any]:
+def by_region(analysis: Analysis) -> Options:
     """The arguments that say who lives where."""
     people = analysis.settings["population"]
     return {
@@ -128,5 +108,5 @@ def by_region(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def _try_pixels(analysis: Analysis, at: Any) -> None:
+def try_pixels(analysis: Analysis, at: Held | None) -> None:
     analysis.model.total.locate(rows_for(analysis.model, analysis.grid, at))

@@ -1,7 +1,5 @@
 """Scores from refitting: without some places, or up to earlier times."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,11 +8,13 @@ from ...data_schemas.validation.options import whole_number
 from ...fitting.diagnostics.failures import marks_of
 from ...prediction import validate
 from ...prediction.summaries import check_level
-from ...prediction.validation.backtest import origin_positions
+from ...prediction.validation.backtest import Backtest, origin_positions
 from ...prediction.validation.folds import held_out
+from ...prediction.validation.held_out import Validation
 from ...reporting import plot
 from .. import withholding
 from ..analysis import Analysis, check_fitting
+from ..settings import Options
 from .results import Results, Work
 
 
@@ -28,7 +28,8 @@ def validation(analysis: Analysis) -> Work | None:
     options = _options(analysis, "validation")
 
     def work(results: Results) -> None:
-        scores: Any = validate(analysis.model, **options, seed=results.fit.seed)
+        scores = validate(analysis.model, **options, seed=results.fit.seed)
+        assert isinstance(scores, Validation)
         parts = {"predictions": withholding.held_out(results.fit, scores.predictions)}
         _keep(results, "validation", scores, ["me", "mae", "crps", "log_score"], parts)
         results.draw("validation", plot.coverage, scores)
@@ -48,7 +49,8 @@ def backtest(analysis: Analysis) -> Work | None:
     origin_positions(analysis.model, ahead, given.get("origins"))
 
     def work(results: Results) -> None:
-        scores: Any = validate(analysis.model, **options, seed=results.fit.seed)
+        scores = validate(analysis.model, **options, seed=results.fit.seed)
+        assert isinstance(scores, Backtest)
         shown = withholding.backtested(results.fit, scores.predictions, scores.by_area)
         parts = dict(zip(["predictions", "by_area"], shown, strict=True))
         parts |= {"by_horizon": scores.by_horizon, "quantiles": scores.quantiles}
@@ -58,7 +60,7 @@ def backtest(analysis: Analysis) -> Work | None:
     return work
 
 
-def _options(analysis: Analysis, section: str) -> dict[str, Any]:
+def _options(analysis: Analysis, section: str) -> Options:
     """The refits go as the fit does, unless the section says otherwise."""
     settings = analysis.settings
     check_fitting(settings, section)
@@ -69,7 +71,11 @@ def _options(analysis: Analysis, section: str) -> dict[str, Any]:
 
 
 def _keep(
-    results: Results, name: str, scores: Any, measures: list[str], parts: dict[str, pd.DataFrame]
+    results: Results,
+    name: str,
+    scores: Validation | Backtest,
+    measures: list[str],
+    parts: dict[str, pd.DataFrame],
 ) -> None:
     row = {measure: getattr(scores, measure) for measure in measures}
     row |= {f"coverage_{level:g}": share for level, share in scores.coverage.items()}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
+from ..messages import Message
 from ..validation.rows import name_rows
 
 # Nines, eights or sevens as surveys and instruments write them, and the ends of integer types.
@@ -36,9 +37,15 @@ def refuse_codes(name: str, values: np.ndarray, table: pd.DataFrame) -> None:
     if len(found) and not _AS_NUMBERS.get():
         written = name if name.isidentifier() else f"`{name}`"
         raise DataError(
-            f"{_where(name, found, values, table)}, and from {rest[0]:.4g} to {rest[-1]:.4g} "
-            "elsewhere. If that is a code for a missing value, make those cells blank. If it is a "
-            f"real value, write I({written}) in place of {written}, which takes it as it is."
+            Message(
+                "{}, and from {:.4g} to {:.4g} elsewhere. If that is a code for a missing value, "
+                "make those cells blank. If it is a real value, write I({written}) in place of "
+                "{written}, which takes it as it is.",
+                _where(name, found, values, table),
+                rest[0],
+                rest[-1],
+                written=written,
+            )
         )
 
 
@@ -51,14 +58,19 @@ def refuse_new_codes(
     found = found[(found < fitted[0]) | (found > fitted[1])]
     if len(found) and not _AS_NUMBERS.get():
         raise DataError(
-            f"{_where(name, found, values, table)}, and from {fitted[0]:.4g} to {fitted[1]:.4g} in "
-            "the data. That is a code for a missing value: fill it in, or leave those places out."
+            Message(
+                "{}, and from {:.4g} to {:.4g} in the data. That is a code for a missing value: "
+                "fill it in, or leave those places out.",
+                _where(name, found, values, table),
+                fitted[0],
+                fitted[1],
+            )
         )
 
 
 def _where(name: str, codes: np.ndarray, values: np.ndarray, table: pd.DataFrame) -> str:
     rows = name_rows(table, np.isin(values, codes))
-    return f"The covariate {name!r} is {listing(codes.tolist())} in {rows}"
+    return Message("The covariate {!r} is {} in {}", name, listing(codes.tolist()), rows)
 
 
 def _codes_and_others(distinct: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DataError
+from ..messages import Message
 
 if TYPE_CHECKING:
     from formulaic import FactorValues
@@ -30,7 +31,7 @@ def cyclic_spline(
 
     if options.keys() & {"lower_bound", "upper_bound"}:
         if period is not None:
-            raise DataError("give cc() its period= or its bounds, not both.")
+            raise DataError(Message("give cc() its `period=` or its bounds, not both."))
     elif not _state:  # afterwards, the state holds the bounds
         values = np.unique(np.asarray(x, float))
         period = period_of(values) if period is None else period
@@ -56,6 +57,10 @@ def period_of(values: np.ndarray) -> float:
         if not whole and values[0] <= 0.15 * span:  # measured from zero, in some other unit
             return span + gaps.mean()
     raise DataError(
-        f"the values of cc() run from {values[0]:g} to {values[-1]:g}, which does not show how "
-        "long their cycle is. Give its length, as in cc(month, df=4, period=12)."
+        Message(
+            "the values of cc() run from {:g} to {:g}, which does not show how long their cycle "
+            "is. Give its length, as in `cc(month, df=4, period=12)`.",
+            values[0],
+            values[-1],
+        )
     )

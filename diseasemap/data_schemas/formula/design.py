@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import DataError, listing, quoted
 from ..frozen import Frozen
+from ..messages import Message
 from ..validation.columns import (
     as_text,
     fill_or_drop,
@@ -175,7 +176,9 @@ class Formula(Frozen):
                 problems.add(
                     unreadable, f"The covariate {column!r} is not a number", remedy, column
                 )
-            problems.add(blank, f"The covariate {column!r} is missing", fill_or_drop(column))
+            problems.add(
+                blank, f"The covariate {column!r} is missing", fill_or_drop(column), column=column
+            )
             data[self._checked.aliases[name]] = values
         problems.refuse()
         return pd.DataFrame(data)
@@ -226,9 +229,12 @@ class Formula(Frozen):
         bad = ~np.isfinite(matrix)
         if bad.any():
             raise DataError(
-                f"{listing(np.array(self.columns)[bad.any(axis=0)])} is not finite in "
-                f"{name_rows(table, bad.any(axis=1))}. Look for the log or root of zero or less "
-                "(log1p allows zero), a division by zero, or the scaling of a constant."
+                Message(
+                    "{} is not finite in {}. Look for the log or root of zero or less (log1p "
+                    "allows zero), a division by zero, or the scaling of a constant.",
+                    listing(np.array(self.columns)[bad.any(axis=0)]),
+                    name_rows(table, bad.any(axis=1)),
+                )
             )
         return matrix
 

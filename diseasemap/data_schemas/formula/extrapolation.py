@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..messages import Message
 from ..validation.columns import parse_numbers
 from .design import Formula
 
@@ -44,7 +45,11 @@ def refuse_class_codes(formula: Formula, classes: Collection[str]) -> None:
         # One slope serves two classes as well as a contrast does.
         if name in formula.ranges.keys() - formula.as_is and np.ptp(formula.ranges[name]) > 1:
             raise DataError(
-                f"The grid says that {name!r} holds classes, but the model gives its codes one "
-                f"slope, as if they were amounts. Write C({name}) in the formula, and fit again. "
-                f"If the codes are amounts, write I({name}), or make the grid without categorical=."
+                Message(
+                    "The grid says that {name!r} holds classes, but the model gives its codes one "
+                    "slope, as if they were amounts. Write C({name}) in the formula, and fit "
+                    "again. If the codes are amounts, write I({name}), or make the grid without "
+                    "`categorical=`.",
+                    name=name,
+                )
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ..errors import DataError, quoted
+from ..messages import Message
 
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
@@ -36,7 +37,9 @@ def split(text: str, columns: Collection[str]) -> tuple[str, list[Special]]:
         try:
             found = _special(piece.strip())
         except ValueError as error:
-            raise DataError(f"The formula {quoted(text)} cannot be used: {error}.") from None
+            raise DataError(
+                Message("The formula {} cannot be used: {}.", quoted(text), error)
+            ) from None
         specials += found
         plain += [] if found else [piece]
     return ("+".join(plain).strip() if specials else text), specials
@@ -80,8 +83,10 @@ def _smooth(expression: str, *options: str) -> Special:
     by = re.fullmatch(r"(?:C\(\s*)?(`[^`]+`|[^`()]+?)\s*\)?", given.get("by", ""))
     if len(options) != bool(knots) + bool(by):
         raise ValueError(
-            "s() takes one column, and perhaps a number of knots and a column of levels, as in "
-            "s(age, k=10, by=sex)"
+            Message(
+                "s() takes one column, and perhaps a number of knots and a column of levels, as in "
+                "`s(age, k=10, by=sex)`"
+            )
         )
     groups = (by[1].strip("`\"'"),) if by else ()
     return Special("smooth", expression.strip(), groups, int(knots[0]) if knots else None)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..messages import Message
 from ..validation.columns import DASHES, MISSING, MISSING_NUMBER
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_\d])(id|iso\d?|fips|geoid|area)($|[\W_])|code)|[a-z]I[dD]$")
@@ -140,9 +141,15 @@ def typed(
             if separator == ";" or ("," in example and (separator != "," or proven)):
                 row = column.rows[doubtful[column.codes].argmax()]
                 raise DataError(
-                    f"{example!r} in column {column.name!r}, row {row} of {file}, is ambiguous: "
-                    "its mark may be a decimal point or may group thousands. Say which mark is "
-                    'the decimal one: dm.read_table(path, decimal=",") or decimal=".".'
+                    Message(
+                        "{!r} in column {!r}, row {} of {}, is ambiguous: its mark may be a "
+                        "decimal point or may group thousands. Say which mark is the decimal one: "
+                        '`dm.read_table(path, decimal=",")` or `decimal="."`.',
+                        example,
+                        column.name,
+                        row,
+                        file,
+                    )
                 )
         result[column.name] = column.as_numbers(mark or ".")
     return pd.DataFrame(result), dashes

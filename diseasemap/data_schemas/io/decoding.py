@@ -16,7 +16,9 @@ from ..errors import DataError, listing, warn
 from ..messages import Cells, Message
 
 _PACKERS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
-_NAME_IT = 'Save it as UTF-8, or name its encoding, as in dm.read_table(path, encoding="cp1251").'
+_NAME_IT = Message(
+    'Save it as UTF-8, or name its encoding, as in `dm.read_table(path, encoding="cp1251")`.'
+)
 
 
 def unpacked(file: Path) -> tuple[bytes, str]:
@@ -57,7 +59,9 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         text = content.decode(expected)
     except (UnicodeError, LookupError) as error:
         if encoding:
-            raise DataError(f"{name} is not {encoding} text ({error}). {_NAME_IT}") from error
+            raise DataError(
+                Message("{} is not {} text ({}). {}", name, encoding, error, _NAME_IT)
+            ) from error
         _refuse_binary(content[:4096].decode("latin-1"), name)
         text = _western(content, name)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\r\n", "\n")
@@ -80,7 +84,7 @@ def _western(content: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         line = len(content[: error.end].splitlines())
         raise DataError(
-            f"{name} is neither UTF-8 nor Windows-1252 (line {line}). {_NAME_IT}"
+            Message("{} is neither UTF-8 nor Windows-1252 (line {}). {}", name, line, _NAME_IT)
         ) from error
     words = (found[0] for found in re.finditer(r"\w{0,20}[^\x00-\x7f]\w*", text))
     warn(

@@ -13,6 +13,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from ..errors import DataError, counted, listing
+from ..messages import Message
 from ..sources import EdgeSource
 from ..validation import labels
 from ..validation.columns import is_blank, parse_numbers
@@ -48,7 +49,12 @@ def read_edges(edges: EdgeSource, ids: pd.Index | None) -> Links:
         linked &= np.nan_to_num(values) != 0
     for name, unknown in zip(pair, (arcs.T < 0) & linked, strict=True):
         blank = unknown & is_blank(table[name])
-        problems.add(blank, f"{name!r} is blank", "Name both ends; list an island in ids= only.")
+        problems.add(
+            blank,
+            f"{name!r} is blank",
+            Message("Name both ends; list an island in `ids=` only."),
+            column=name,
+        )
         if (unknown & ~blank).any():
             advice = labels.unmatched_advice(ends, positions, ids)
             problems.add(unknown & ~blank, f"{name!r} is not among the ids", advice, name)
@@ -83,9 +89,14 @@ def _weights(table: pd.DataFrame, pair: list[str]) -> tuple[dict[str, np.ndarray
     for name, values in others.items():
         if (values == 0).any() and not weights:
             raise DataError(
-                f"{name!r} is 0 or false in {name_rows(table, values == 0)}, which may mean that "
-                "these pairs are not linked. If so, rename the column 'weight'. If every row is a "
-                f"link, give only the pairs: table[{pair!r}]."
+                Message(
+                    "{!r} is 0 or false in {}, which may mean that these pairs are not linked. If "
+                    "so, rename the column 'weight'. If every row is a link, give only the pairs: "
+                    "table[{!r}].",
+                    name,
+                    name_rows(table, values == 0),
+                    pair,
+                )
             )
     return weights, [f"Not used as weights of the links: {listing(others)}."] if others else []
 
@@ -106,8 +117,11 @@ def _ids_among(ends: pd.Series) -> pd.Index:
     ids = labels.as_ids(sorted(distinct.values(), key=labels.natural_order), "The table of edges")
     if len(twins := ids[ids.map(_bare).duplicated(keep=False)]):
         raise DataError(
-            f"The edges name {listing(twins)}, which may be one area spelt two ways. "
-            "Spell each area one way, or list the areas with ids=."
+            Message(
+                "The edges name {}, which may be one area spelt two ways. Spell each area one way, "
+                "or list the areas with `ids=`.",
+                listing(twins),
+            )
         )
     return ids
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import DataError, listing
+from ..messages import Message
 from ..validation.rows import remember_source
 from .decoding import decode
 
@@ -82,8 +83,8 @@ def _read_zip(file: Path, layer: str | None) -> GeoDataFrame:
         maps = [name for name in maps if not name.lower().endswith(".json")] or maps
         chosen = [name for name in maps if layer in (None, name, Path(name).stem)]
         if len(chosen) != 1:
-            advice = f"Choose with dm.read_map(path, layer=...) from {listing(maps)}."
-            raise DataError(f"{file.name} holds {len(maps)} maps. {advice if maps else ''}".strip())
+            advice = Message(" Choose with `dm.read_map(path, layer=...)` from {}.", listing(maps))
+            raise DataError(f"{file.name} holds {len(maps)} maps." + (advice if maps else ""))
         with archive.open(chosen[0]) as stream:
             if chosen[0].lower().endswith("json"):
                 return _read_geojson(stream.read(), file.name)
@@ -113,6 +114,10 @@ def _read_layer(source: str, name: str, layer: str | None) -> GeoDataFrame:
     layers = gpd.list_layers(source).dropna()["name"].tolist()
     if layer not in layers and (layer is not None or len(layers) > 1):
         raise DataError(
-            f"{name} has the layers {listing(layers)}. Choose one: dm.read_map(path, layer=...)."
+            Message(
+                "{} has the layers {}. Choose one: `dm.read_map(path, layer=...)`.",
+                name,
+                listing(layers),
+            )
         )
     return gpd.read_file(source, layer=layer or (layers[0] if layers else None))

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from .. import limits
 from ..errors import DataError, listing, quoted
+from ..messages import Message, from_parts, parts_of
 from ..validation import labels
 from ..validation.options import one_of
 from .atomic import replacing
@@ -36,8 +37,10 @@ def read(path: str | Path, ids: pd.Index | None) -> Links | None:
     try:
         links = _read_binary(content) if text is None else _read_text(text, suffix, ids)
     except DataError as error:
+        *start, last = parts_of(error)
+        cause = from_parts([*start, last.rstrip(".") if isinstance(last, str) else last])
         raise DataError(
-            f"{file.name} is not a sound graph file: {str(error).rstrip('.')}. Export it again."
+            Message("{} is not a sound graph file: {}. Export it again.", file.name, cause)
         ) from None
     return links and relabel(links, ids, file.name)
 
@@ -134,7 +137,9 @@ def _read_gwt(lines: list[list[str]], ids: pd.Index | None) -> Links:
         areas = _with_islands(areas, n, ids)
         notes.append(f"The file has no line for {n - len(name):,} of its areas: these are islands.")
     if len(areas) != n:
-        raise DataError(f"it announces {n:,} areas but names {len(name):,}; ids= can add islands")
+        raise DataError(
+            Message("it announces {:,} areas but names {:,}; `ids=` can add islands", n, len(name))
+        )
     position = {area: i for i, area in enumerate(areas)}
     arcs = as_pairs([(position[name[a]], position[name[b]]) for a, b, _ in body])
     links = Links(labels.as_ids(areas, "it"), arcs, tuple(notes))

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import DataError, counted, listing, warn
+from ..messages import Message
 from ..validation import labels
 
 if TYPE_CHECKING:
@@ -106,8 +107,11 @@ def relabel(links: Links, ids: pd.Index | None, source: str) -> Links:
     if len(set(found) - {-1}) == len(ids):  # its own labels, perhaps in another order
         if links.numbered and (found != np.arange(len(ids))).any():
             raise DataError(
-                f"{source} is ambiguous: its numbers may be the ids, or their positions in a list "
-                "that is not sorted. If they are the ids, give ids=sorted(ids)."
+                Message(
+                    "{} is ambiguous: its numbers may be the ids, or their positions in a list "
+                    "that is not sorted. If they are the ids, give `ids=sorted(ids)`.",
+                    source,
+                )
             )
         return replace(links, ids=ids, arcs=found[links.arcs]).noting(*notes)
     if own.dtype.kind == "i" and own.min() in (0, 1) and np.ptp(own) == len(own) - 1:

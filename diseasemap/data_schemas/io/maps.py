@@ -11,6 +11,7 @@ import pandas as pd
 from .. import limits
 from ..errors import DataError, listing
 from ..locations import crs_name
+from ..messages import Message
 from ..sources import MapSource
 from ..validation.coordinates import has_geometry
 from ..validation.rows import name_rows
@@ -94,13 +95,21 @@ def as_polygons(shapes: MapSource) -> GeoDataFrame:
         flat = ~(geometry.area > 0).to_numpy()
     if flat.any():
         raise DataError(
-            f"There is no polygon in {name_rows(table, flat)}, only a line, a point or nothing. "
-            "Use a map of areas, or remove these rows."
+            Message(
+                "There is no polygon in {}, only a line, a point or nothing. Use a map of areas, "
+                "or remove these rows.",
+                name_rows(table, flat),
+            )
         )
     west, south, east, north = geometry.total_bounds
     if table.crs and table.crs.is_geographic and max(-west, east, -4 * south, 4 * north) > 400:
         raise DataError(
-            f"The map claims to be in degrees, {crs_name(table.crs)}, but its coordinates reach "
-            f"({east:.0f}, {north:.0f}). Declare its real CRS: set_crs(..., allow_override=True)."
+            Message(
+                "The map claims to be in degrees, {}, but its coordinates reach ({:.0f}, {:.0f}). "
+                "Declare its real CRS: `set_crs(..., allow_override=True)`.",
+                crs_name(table.crs),
+                east,
+                north,
+            )
         )
     return table.assign(**{geometry.name: geometry})

@@ -30,8 +30,10 @@ def r_table(content: bytes, name: str, wanted: str | None, as_map: bool = False)
         raise DataError(f"{name} holds no {what}.")
     chosen = [path for path in found if wanted is None or f"${path}".endswith(f"${wanted}")]
     if wanted not in found and len(chosen) != 1:
-        call = "read_map(path, layer=...)" if as_map else "read_table(path, sheet=...)"
-        raise DataError(f"{name} holds the tables {listing(found, 30)}. Choose one: dm.{call}.")
+        problem = f"{name} holds the tables {listing(found, 30)}. Choose one: "
+        if as_map:
+            raise DataError(problem + Message("`dm.read_map(path, layer=...)`."))
+        raise DataError(problem + Message("`dm.read_table(path, sheet=...)`."))
     value = found[wanted if wanted in found else chosen[0]]
     return _frame(value, name) if "data.frame" in value.classes else _spatial(value, name)
 

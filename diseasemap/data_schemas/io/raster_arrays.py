@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import DataError, listing
+from ..messages import Message
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -60,7 +61,9 @@ def netcdf_layer(file: Path) -> Iterator[DataArray]:
             f"{file.name} cannot be read as NetCDF ({error}). Download or export it again."
         ) from error
     try:
-        yield dataset_layer(dataset, file.name, 'xarray.open_dataset(path, decode_coords="all")')
+        yield dataset_layer(
+            dataset, file.name, Message('`xarray.open_dataset(path, decode_coords="all")`')
+        )
     except OSError as error:
         raise DataError(f"{file.name} is damaged ({error}). Download it again.") from error
     finally:
@@ -75,13 +78,16 @@ def dataset_layer(
     layers = [array for array in flat if len(_axes(array, name)) == 2] or flat
     if not layers:
         raise DataError(
-            f"{name} holds no variable with two dimensions, so it is no raster. If that is in a "
-            'group, pass xarray.open_dataset(path, decode_coords="all", group=...).'
+            Message(
+                "{} holds no variable with two dimensions, so it is no raster. If that is in a "
+                'group, pass `xarray.open_dataset(path, decode_coords="all", group=...)`.',
+                name,
+            )
         )
     if len(layers) > 1:
         raise DataError(
             f"{name} has {len(layers)} variables: {listing(layer.name for layer in layers)}. "
-            f"Pass one in its place, such as {opening}[{layers[-1].name!r}]."
+            + Message("Pass one in its place, such as `{}[{!r}]`.", opening, layers[-1].name)
         )
     return layers[0]
 
@@ -106,8 +112,14 @@ def _axes(array: DataArray, name: str) -> dict[str, DataArray]:
         for axis in axes:
             if axis in found:
                 raise DataError(
-                    f"In {name}, both {found[axis].name!r} and {key!r} could be {axis}. Pass it "
-                    "as a DataArray, without the wrong one: array.drop_vars(...)."
+                    Message(
+                        "In {}, both {!r} and {!r} could be {}. Pass it as a DataArray, without "
+                        "the wrong one: `array.drop_vars(...)`.",
+                        name,
+                        found[axis].name,
+                        key,
+                        axis,
+                    )
                 )
             found[axis] = coordinate
     return found
@@ -118,10 +130,14 @@ def on_axes(array: DataArray, name: str) -> tuple[DataArray, bool]:
     axes = _axes(array, name)
     if len({coordinate.dims for coordinate in axes.values()}) != 2:
         raise DataError(
-            f"{name} has the dimensions {listing(array.dims)}, but no coordinates x and y, nor "
-            "longitude and latitude, along two of them. Pass a DataArray that has: rename its "
-            "coordinates, or give them with .assign_coords(x=..., y=...). If it is rotated or "
-            "curved, warp it to a north-up grid first."
+            Message(
+                "{} has the dimensions {}, but no coordinates x and y, nor longitude and latitude, "
+                "along two of them. Pass a DataArray that has: rename its coordinates, or give "
+                "them with `.assign_coords(x=..., y=...)`. If it is rotated or curved, warp it to "
+                "a north-up grid first.",
+                name,
+                listing(array.dims),
+            )
         )
     degrees = bool(_words(axes["x"]) & _LONGITUDE and _words(axes["y"]) & _LATITUDE)
     array = array.drop_vars([key for key, values in array.coords.items() if values.ndim])

@@ -16,6 +16,7 @@ from pyproj import CRS
 from .. import limits
 from ..errors import DataError, listing, warn
 from ..locations import as_crs, crs_name, km_per_unit
+from ..messages import Message
 from ..sources import CRSLike, RasterSource
 from . import raster_arrays
 
@@ -29,6 +30,7 @@ type Bounds = tuple[float, float, float, float]  # west, south, east, north
 # Formats that hold their own pixels. Others can point GDAL at further files or at a network.
 _DRIVERS = ["GTiff", "AAIGrid", "HFA", "EHdr", "RRASTER", "RST", "GPKG", "SAGA"]
 _USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -(2**31), 32767, 65535)
+_DEGREES = Message('`crs="EPSG:4326"` for degrees.')
 IMPORT_IT = "Import read_raster from diseasemap.data_schemas."
 
 
@@ -116,13 +118,21 @@ class Raster:
         # Arithmetic in xarray keeps a stale scale_factor. A file's scale is part of its format.
         if not self.from_file and abs(known - self.offset).max() < 2**16 * abs(self.scale):
             warn(
-                f"{doubt} They are taken as scaled already. To be sure, scale the array yourself "
-                "if it needs it, and pass array.assign_attrs(scale_factor=1, add_offset=0)."
+                Message(
+                    "{} They are taken as scaled already. To be sure, scale the array yourself if "
+                    "it needs it, and pass `array.assign_attrs(scale_factor=1, add_offset=0)`.",
+                    doubt,
+                )
             )
             return True
         warn(
-            f"{doubt} The scale is applied. If it had been already, pass "
-            f"(read_raster(raster) - {self.offset:.8g}) / {self.scale:.8g} in the raster's place. "
+            Message(
+                "{} The scale is applied. If it had been already, pass `(read_raster(raster) - "
+                "{:.8g}) / {:.8g}` in the raster's place. ",
+                doubt,
+                self.offset,
+                self.scale,
+            )
             + IMPORT_IT
         )
         return False
@@ -147,16 +157,20 @@ def mask_undeclared(values: np.ndarray, name: str) -> None:
 class CRSNeeded(DataError):
     """A raster states no CRS, or an impossible one."""
 
-    def __init__(self, problem: str, remedy: str = 'crs="EPSG:4326" for degrees.') -> None:
-        super().__init__(problem, remedy)
+    def __init__(self, problem: str, remedy: str = _DEGREES) -> None:
+        advice = " Declare the true one in a GIS, or give its code, as in "
+        super().__init__(problem + advice + remedy)
+        self.problem, self.remedy = problem, remedy
 
-    def __str__(self) -> str:
-        return "{} Declare the true one in a GIS, or give its code, as in {}".format(*self.args)
+    def __reduce__(self) -> tuple[object, ...]:
+        return CRSNeeded, (self.problem, self.remedy)
 
     def without_keyword(self) -> CRSNeeded:
         """The same error, for a function that has no `crs` argument to advise."""
-        remedy = 'read_raster(raster, crs="EPSG:4326"), and pass the result in its place.'
-        return CRSNeeded(self.args[0], f"{remedy} {IMPORT_IT}")
+        remedy = Message(
+            '`read_raster(raster, crs="EPSG:4326")`, and pass the result in its place. '
+        )
+        return CRSNeeded(self.problem, remedy + IMPORT_IT)
 
 
 @contextmanager
@@ -197,7 +211,11 @@ def opened(
 def _chosen_band(name: str, count: int, band: int | None) -> int:
     if band not in range(1, count + 1) and (band is not None or count != 1):
         raise DataError(
-            f"{name} has {count} bands. Pass one instead, such as read_raster(raster, band=1). "
+            Message(
+                "{} has {} bands. Pass one instead, such as `read_raster(raster, band=1)`. ",
+                name,
+                count,
+            )
             + IMPORT_IT
         )
     return int(band or 1)
@@ -247,8 +265,11 @@ def _from_array(
         stored = array.rio.transform()
         if stored.is_identity:
             raise DataError(
-                f"{name} has one row or column, so the size of its pixels is unknown. Select a "
-                "larger part, or state the size with array.rio.write_transform(...)."
+                Message(
+                    "{} has one row or column, so the size of its pixels is unknown. Select a "
+                    "larger part, or state the size with `array.rio.write_transform(...)`.",
+                    name,
+                )
             )
         dx, dy = dx or stored.a, dy or stored.e
 
@@ -273,7 +294,7 @@ def _possible_crs(name: str, candidates: list[CRSLike | None], y: np.ndarray) ->
     raise CRSNeeded(
         f"{name} claims to be in degrees, {crs_name(known[0])}, but reaches beyond the poles, so "
         "its CRS is wrong or its axes are swapped.",
-        'crs="EPSG:32631" for UTM zone 31N.',
+        Message('`crs="EPSG:32631"` for UTM zone 31N.'),
     )
 
 

@@ -13,6 +13,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..errors import warn
+from ..messages import Message
 from ..validation.rows import name_rows
 
 if TYPE_CHECKING:
@@ -33,8 +34,12 @@ def with_shapes(table: pd.DataFrame) -> pd.DataFrame:
         shapes = np.array([*map(_shape, distinct), None], dtype=object)[codes]
         if (broken := pd.isna(shapes) & (codes >= 0)).any():
             warn(
-                f"The shape in {name!r} cannot be read in {name_rows(table, broken)}. A "
-                "spreadsheet cuts a long cell short: export the map as a GeoPackage."
+                Message(
+                    "The shape in {!r} cannot be read in {}. A spreadsheet cuts a long cell short: "
+                    "export the map as a GeoPackage.",
+                    name,
+                    name_rows(table, broken),
+                )
             )
         systems = set(shapely.get_srid(shapes)) - {0, -1}
         crs = _crs(systems.pop()) if len(systems) == 1 else None

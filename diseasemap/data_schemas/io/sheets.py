@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
+from ..messages import Message
 from .workbooks import MergedCells
 
 _NUMBER = r"[+-]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?"
@@ -38,7 +39,9 @@ def find_table(
     if header is None:
         header = _header_row(cells.head(300), name)
     elif header != 0 and header not in cells.index:
-        raise DataError(f"header={header} is not a filled row of {name}. Rows count from 1.")
+        raise DataError(
+            Message("`header={}` is not a filled row of {}. Rows count from 1.", header, name)
+        )
     names = cells.loc[header].tolist() if header else [""] * cells.shape[1]
     if merged and header:
         names = _with_headings(names, cells, header, merged)
@@ -86,9 +89,14 @@ def _header_row(cells: pd.DataFrame, name: str) -> int:
         if row > 0 and filled[row - 1] > 1 and not numeric[row - 1].any():
             return cells.index[row - 1]  # the names are there, though some are blank
         raise NoHeader(
-            f"{name} has no row of column names: row {cells.index[row]} holds numbers "
-            f"({listing(grid[row][data_like], 3)}). Add one, or if that row does hold the names, "
-            f"use dm.read_table(path, header={cells.index[row]})."
+            Message(
+                "{} has no row of column names: row {} holds numbers ({}). Add one, or if that row "
+                "does hold the names, use `dm.read_table(path, header={})`.",
+                name,
+                cells.index[row],
+                listing(grid[row][data_like], 3),
+                cells.index[row],
+            )
         )
     return cells.index[wide[0]]
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, listing, warn
+from ..messages import Message
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -66,14 +67,23 @@ def workbook(content: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame
         if headings[0] and headings.count(headings[0]) > 1:
             alike = [t for t, names in zip(tables, headings, strict=True) if names == headings[0]]
             raise DataError(
-                f"The sheets {listing(alike)} of {name} have the same columns, so each may hold "
-                "a part or a version of the data. Choose one with dm.read_table(path, sheet=...), "
-                "or put them together in one sheet."
+                Message(
+                    "The sheets {} of {} have the same columns, so each may hold a part or a "
+                    "version of the data. Choose one with `dm.read_table(path, sheet=...)`, or put "
+                    "them together in one sheet.",
+                    listing(alike),
+                    name,
+                )
             )
         if len(tables) > 1:
             warn(
-                f"Read the sheet {sheet!r} of {name}, and not {listing(tables[1:])}. "
-                "Choose with dm.read_table(path, sheet=...)."
+                Message(
+                    "Read the sheet {!r} of {}, and not {}. Choose with `dm.read_table(path, "
+                    "sheet=...)`.",
+                    sheet,
+                    name,
+                    listing(tables[1:]),
+                )
             )
     elif sheet not in book.sheet_names:
         raise DataError(f"{name} has no sheet {sheet!r}. Choose from {listing(book.sheet_names)}.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DataError, listing, warn
+from ..messages import Message
 from .calendars import calendar_of, is_dated
 from .spellings import YEAR_AND_NUMBER, read, simplified
 
@@ -167,12 +168,20 @@ def _unambiguous(name: str, texts: list[str], one: Times, other: Times) -> Times
     remedy = (
         "Write a year as 2009/2010, or a month as 2009M10."
         if one.spelling == "span"
-        else "Write dates as 2020-03-01, or convert them with "
-        "pd.to_datetime(column, dayfirst=True) or dayfirst=False."
+        else Message(
+            "Write dates as 2020-03-01, or convert them with `pd.to_datetime(column, "
+            "dayfirst=True)` or `dayfirst=False`."
+        )
     )
     raise DataError(
-        f"{name!r} is ambiguous: {listing(texts, 3)} could mean the times {one.shown()} or "
-        f"{other.shown()}, and so on. {remedy}"
+        Message(
+            "{!r} is ambiguous: {} could mean the times {} or {}, and so on. {}",
+            name,
+            listing(texts, 3),
+            one.shown(),
+            other.shown(),
+            remedy,
+        )
     )
 
 

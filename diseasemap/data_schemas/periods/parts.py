@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 import pandas as pd
 
 from ..errors import DataError, listing
+from ..messages import Message
 from ..validation.columns import find_column, find_columns, is_blank
 from ..validation.labels import label
 from .spellings import simplified
@@ -44,8 +45,11 @@ def _joined(table: pd.DataFrame, names: list[str]) -> pd.Series:
     years = [name for name in names if _holds_years(table[name])]
     if len(names) not in (2, 3) or len(years) != 1 or (len(names) == 3 and years[0] != names[0]):
         raise DataError(
-            f"time= cannot join {listing(names)}. Name one column; or a year of four digits and "
-            'its quarter, month or week, as in ["year", "month"]; or ["year", "month", "day"].'
+            Message(
+                "`time=` cannot join {}. Name one column; or a year of four digits and its "
+                'quarter, month or week, as in ["year", "month"]; or ["year", "month", "day"].',
+                listing(names),
+            )
         )
     cells = table[[*years, *(name for name in names if name not in years)]].astype(object)
     rows = list(cells.itertuples(index=False, name=None))

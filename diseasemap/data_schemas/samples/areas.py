@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..io.tables import as_table
+from ..messages import Message
 from ..sources import TableSource
 from ..validation.columns import find_column, numbers
 from ..validation.coordinates import without_geometry
@@ -35,7 +36,9 @@ def joined(known: pd.DataFrame, areas: TableSource, area: str, ids: pd.Index) ->
     problems, key = Problems(table), _key(table, area, ids)
     place = read_areas(problems, key, ids)[0]
     twice = pd.Series(place).duplicated(keep=False).to_numpy() & (place >= 0)
-    problems.add(twice, "An area is repeated", "areas= takes one row for each area.", key)
+    problems.add(
+        twice, "An area is repeated", Message("`areas=` takes one row for each area."), key
+    )
     problems.refuse()
     table.attrs = {}
     more = table.drop(columns=key).set_axis(place).reindex(known.index)
@@ -49,7 +52,9 @@ def _key(table: pd.DataFrame, area: str, ids: pd.Index) -> str:
     except DataError as error:
         fitting = [name for name, cells in table.items() if (match(cells, ids)[0] >= 0).all()]
         if len(fitting) != 1 or table[fitting[0]].duplicated().any():
-            raise DataError(f"areas= needs a column of the areas' ids. {error}") from None
+            raise DataError(
+                Message("`areas=` needs a column of the areas' ids. {}", error)
+            ) from None
         return str(fitting[0])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..messages import Message
 from ..validation.columns import numbers
 from ..validation.labels import combinations, loose_codes
 from ..validation.rows import Problems, name_rows
@@ -31,7 +32,9 @@ def read_stages(
 ) -> list[Stage]:
     """The stages that bear on the variance: the first, and each other one with a correction."""
     if len(fpc) > len(clusters) + 1:
-        raise DataError("fpc= names more stages than cluster= does. Give a column for each stage.")
+        raise DataError(
+            Message("`fpc=` names more stages than `cluster=` does. Give a column for each stage.")
+        )
     problems, stages = Problems(table), []
     group = _numbered(table, strata)
     for k in range(max(len(fpc), 1)):
@@ -41,8 +44,10 @@ def read_stages(
             problems.add(
                 _varies(group, unit),
                 f"A cluster of {clusters[k]!r} is in several strata",
-                "Correct the stratum. If each stratum numbers its clusters from 1, join the two "
-                "numbers in a new column, and give that as cluster=.",
+                Message(
+                    "Correct the stratum. If each stratum numbers its clusters from 1, join the "
+                    "two numbers in a new column, and give that as `cluster=`."
+                ),
                 clusters[k],
             )
         stage = Stage(group, unit, np.zeros(len(table)))
@@ -53,8 +58,11 @@ def read_stages(
     problems.refuse()
     if clusters and not stages[0].unit.any():
         raise DataError(
-            f"{clusters[0]!r} has one value, and one cluster gives no standard error. If people "
-            "were sampled one by one, leave out cluster=."
+            Message(
+                "{!r} has one value, and one cluster gives no standard error. If people were "
+                "sampled one by one, leave out `cluster=`.",
+                clusters[0],
+            )
         )
     return stages
 
@@ -65,15 +73,21 @@ def lonely_note(table: pd.DataFrame, stages: Sequence[Stage]) -> list[str]:
     if first.any():
         notes.append(
             warn(
-                f"A stratum has only one cluster in {name_rows(table, first)}. Its variance is "
-                "measured from the overall estimate, which errs on the large side, as with R's "
-                'survey.lonely.psu = "adjust". To avoid that, merge it with a similar stratum.'
+                Message(
+                    "A stratum has only one cluster in {}. Its variance is measured from the "
+                    "overall estimate, which errs on the large side, as with R's survey.lonely.psu "
+                    '= "adjust". To avoid that, merge it with a similar stratum.',
+                    name_rows(table, first),
+                )
             )
         )
     if np.any(later):
         notes.append(
-            f"Only one unit was drawn from the cluster in {name_rows(table, np.any(later, 0))}. "
-            'As with R\'s survey.lonely.psu = "adjust", it adds no variance within the cluster.'
+            Message(
+                "Only one unit was drawn from the cluster in {}. As with R's survey.lonely.psu = "
+                '"adjust", it adds no variance within the cluster.',
+                name_rows(table, np.any(later, 0)),
+            )
         )
     return notes
 
@@ -90,9 +104,9 @@ def _varies(values: np.ndarray, within: np.ndarray) -> np.ndarray:
 def _fraction(problems: Problems, column: str, stage: Stage) -> np.ndarray:
     """As in R, the column holds the sizes of populations, unless none of it is above 1."""
     values = numbers(problems, column, required=True)
-    remedy = (
-        "Give the number of clusters (or, without cluster=, of people) that the stratum holds, or "
-        "the fraction of them that was sampled."
+    remedy = Message(
+        "Give the number of clusters (or, without `cluster=`, of people) that the stratum "
+        "holds, or the fraction of them that was sampled."
     )
     problems.add(values < 0, f"{column!r} is negative", remedy, column)
     problems.add(_varies(values, stage.group), f"{column!r} varies in a stratum", remedy, column)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, counted, warn
+from ..messages import Message
 from ..neighbours import Neighbours
 from ..validation.columns import numbers
 from ..validation.rows import Problems
@@ -17,7 +18,9 @@ def place_by_coordinates(
     """Each row's position among the areas, and notes. A blank or (0, 0) is no place, and -1."""
     polygons = graph.polygons
     if polygons is None or polygons.crs is None:
-        raise DataError("x= and y= need a graph whose polygons have a CRS. Otherwise give area=.")
+        raise DataError(
+            Message("`x=` and `y=` need a graph whose polygons have a CRS. Otherwise give `area=`.")
+        )
     xy = np.column_stack([numbers(problems, x), numbers(problems, y)])
     known = ~np.isnan(xy).any(axis=1) & (abs(xy) > 1e-6).any(axis=1)
     wild = known & (abs(xy) > (360, 90)).any(axis=1)

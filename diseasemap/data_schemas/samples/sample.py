@@ -11,6 +11,7 @@ from ..data import State, noting_warnings
 from ..errors import DataError, counted, listing, warn
 from ..geometry import Areas
 from ..io.tables import as_table
+from ..messages import Message
 from ..neighbours import Neighbours
 from ..outcome import Outcome
 from ..panel import Panel
@@ -105,9 +106,11 @@ class SampleSurvey(Panel):
         invalid: str = "raise",
     ) -> None:
         if not isinstance(graph, Neighbours | None):
-            raise DataError("The second argument must be a dm.Neighbours, such as from_polygons.")
+            raise DataError(
+                Message("The second argument must be a `dm.Neighbours`, such as from_polygons.")
+            )
         if (x is None) != (y is None) or (area is None) == (x is None):
-            raise DataError("Give either area=, or both x= and y=.")
+            raise DataError(Message("Give either `area=`, or both `x=` and `y=`."))
         table = without_geometry(as_table(table))
         outcome, weight = find_columns(table, [outcome, weight])
         strata, cluster, fpc = (find_columns(table, _listed(x)) for x in (strata, cluster, fpc))
@@ -119,13 +122,15 @@ class SampleSurvey(Panel):
         problems = Problems(table)
         ill, weights = _read_people(problems, outcome, weight)
         for name in [*strata, *cluster]:
-            problems.add(is_blank(table[name]), f"{name!r} is blank", "Fill it in.")
+            problems.add(is_blank(table[name]), f"{name!r} is blank", "Fill it in.", column=name)
         if area is not None:
             area = find_column(table, area)
             graph = _unlinked(table[area]) if graph is None else graph
             place, notes = _place_by_label(problems, area, graph.ids)
         elif graph is None:
-            raise DataError("x= and y= need a graph with polygons, as the second argument.")
+            raise DataError(
+                Message("`x=` and `y=` need a graph with polygons, as the second argument.")
+            )
         else:
             x, y = find_columns(table, [x, y])
             place, notes = place_by_coordinates(problems, x, y, graph)
@@ -227,8 +232,10 @@ class SampleSurvey(Panel):
 
     def as_counts(self) -> Outcome:
         raise DataError(
-            "A weighted sample holds estimates, not counts. Use dm.fay_herriot, or dm.compose "
-            "with no family=."
+            Message(
+                "A weighted sample holds estimates, not counts. Use `dm.fay_herriot`, or "
+                "`dm.compose` with no `family=`."
+            )
         )
 
     as_trials = as_counts
@@ -247,8 +254,12 @@ class SampleSurvey(Panel):
         for name in found:
             if (blank := is_blank(self._table[name])).any():
                 raise DataError(
-                    f"The covariate {name!r} has no value for {listing(self.graph.ids[blank])}. "
-                    "Every area is estimated, so give areas= a table with a value for each."
+                    Message(
+                        "The covariate {!r} has no value for {}. Every area is estimated, so give "
+                        "`areas=` a table with a value for each.",
+                        name,
+                        listing(self.graph.ids[blank]),
+                    )
                 )
         return self._table[found]
 
@@ -332,7 +343,7 @@ def _read_people(problems: Problems, outcome: str, weight: str) -> tuple[np.ndar
     unweighted = (weights < 0) | (answered & (weights == 0))
     problems.add(unweighted, f"{weight!r} is zero or negative", remedy, weight)
     blank = np.isnan(weights) & ~parse_numbers(problems.table[weight])[1]
-    problems.add(answered & blank, f"{weight!r} is blank", remedy)
+    problems.add(answered & blank, f"{weight!r} is blank", remedy, column=weight)
     return ill, weights
 
 
@@ -351,15 +362,20 @@ def _place_by_label(problems: Problems, area: str, ids: pd.Index) -> tuple[np.nd
 
 
 def _gaps(table: pd.DataFrame, outcome: str, answered: np.ndarray, place: np.ndarray) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if not answered.all():
         rows = counted(int(np.sum(~answered)), "row")
-        notes.append(f"{outcome!r} is blank in {rows}, which count in the design alone.")
+        notes.append(
+            Message("{!r} is blank in {}, which count in the design alone.", outcome, rows)
+        )
     if (lost := answered & (place < 0)).any():
         notes.append(
             warn(
-                f"The place is blank, or (0, 0), in {name_rows(table, lost)}. These people are in "
-                "the overall estimate, but in no area's."
+                Message(
+                    "The place is blank, or (0, 0), in {}. These people are in the overall "
+                    "estimate, but in no area's.",
+                    name_rows(table, lost),
+                )
             )
         )
     return notes

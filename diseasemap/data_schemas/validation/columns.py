@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, nearest, quoted
+from ..messages import Message
 from .rows import Problems, marked_rows, name_rows, report_merged
 
 # In any column, in any letter case.
@@ -59,14 +60,17 @@ def find_column(table: pd.DataFrame | Iterable[str], name: object) -> str:
         raise DataError(f"Expected the name of a column, not this {type(name).__name__}.")
     if (found := _column_meant(columns, name)) is not None:
         return found
+    raise DataError(_absent(table, columns, [name]))
+
+
+def _absent(table: object, columns: list[str], names: Iterable[object]) -> str:
     source = getattr(table, "attrs", {}).get("source")
-    where = source.get("file") if isinstance(source, dict) else "The table"
-    close = " or ".join(map(repr, nearest(name, columns)))
-    raise DataError(
-        f"{where} has no column {quoted(name)}."
-        + (f" Did you mean {close}?" if close else "")
-        + f" Its columns are {listing(columns, 30)}."
-    )
+    where, lines = source.get("file") if isinstance(source, dict) else "The table", []
+    for name in names:
+        close = " or ".join(map(repr, nearest(name, columns)))
+        guess = f" Did you mean {close}?" if close else ""
+        lines.append(f"{where} has no column {quoted(name)}.{guess}")
+    return "\n".join(lines) + f" Its columns are {listing(columns, 30)}."
 
 
 def _letters(text: object) -> str:
@@ -75,16 +79,11 @@ def _letters(text: object) -> str:
 
 def find_columns(table: pd.DataFrame, names: Iterable[object]) -> list[str]:
     """Several columns, with one error for all that are absent."""
-    found, messages = [], []
-    for name in names:
-        try:
-            found.append(find_column(table, name))
-        except DataError as error:
-            messages.append(str(error))
-    if messages:
-        brief = [message.partition(" Its columns")[0] for message in messages[:-1]]
-        raise DataError("\n".join([*brief, messages[-1]]))
-    return found
+    names, columns = list(names), list(table.columns)
+    named = [name for name in names if isinstance(name, str | int)]
+    if absent := [name for name in named if _column_meant(columns, name) is None]:
+        raise DataError(_absent(table, columns, absent))
+    return [find_column(table, name) for name in names]
 
 
 def listed_columns(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
@@ -129,7 +128,9 @@ def numbers(problems: Problems, column: str, *, required: bool = False) -> np.nd
     remedy = "Write plain numbers, such as 12.5."
     problems.add(unreadable, f"{column!r} is not a number", remedy, column)
     if required:
-        problems.add(np.isnan(values) & ~unreadable, f"{column!r} is blank", "Fill it in.")
+        problems.add(
+            np.isnan(values) & ~unreadable, f"{column!r} is blank", "Fill it in.", column=column
+        )
     return values
 
 
@@ -154,9 +155,13 @@ def refuse_dashes(table: pd.DataFrame, column: str, exposed: np.ndarray) -> None
     written = as_text(table[column]).str.fullmatch(DASHES).to_numpy(dtype=bool)
     if (dashes := unknown & (written | marked_rows(table, "dashes", column))).any():
         raise DataError(
-            f"{column!r} is a dash in {name_rows(table, dashes)}, and is never 0. If a dash means "
-            "none, leaving those rows out would make the map too high. Write 0 for none, and "
-            "leave the cell blank if the count is unknown."
+            Message(
+                "{!r} is a dash in {}, and is never 0. If a dash means none, leaving those rows "
+                "out would make the map too high. Write 0 for none, and leave the cell blank if "
+                "the count is unknown.",
+                column,
+                name_rows(table, dashes),
+            )
         )
 
 
@@ -174,7 +179,7 @@ def stray_text(column: pd.Series) -> np.ndarray:
 
 def fill_or_drop(column: str) -> str:
     """The remedy for a missing covariate."""
-    return f"Fill it in, or build the data with require=[{column!r}], invalid='drop'."
+    return Message("Fill it in, or build the data with `require=[{!r}]`, `invalid='drop'`.", column)
 
 
 def require_values(problems: Problems, columns: Iterable[str] | str) -> None:
@@ -185,5 +190,5 @@ def require_values(problems: Problems, columns: Iterable[str] | str) -> None:
         stray = stray_text(cells)
         numeric = np.isfinite(values).any() and not (unreadable & ~stray).any()
         blank = np.isnan(values) & ~unreadable if numeric else is_blank(cells)
-        problems.add(blank, f"{column!r} is blank", "Fill it in.")
+        problems.add(blank, f"{column!r} is blank", "Fill it in.", column=column)
         problems.add(stray, f"{column!r} is not a number", "Write plain numbers.", column)

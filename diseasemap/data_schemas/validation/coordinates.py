@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ..errors import DataError, warn
 from ..locations import EARTH_RADIUS_KM, Locations, as_crs, crs_name, km_per_unit
+from ..messages import Message
 from ..sources import CRSLike
 from .columns import find_columns, numbers, tidy
 from .rows import Problems, name_rows
@@ -26,7 +27,7 @@ _USUAL_NAMES = [
     ("easting", "northing"),
 ]
 _KM = r"(.*[\W_]|[xy])km\W?"
-_IN_KM = "Give a CRS in km, such as crs='+proj=utm +zone=9 +datum=WGS84 +units=km'."
+_IN_KM = Message("Give a CRS in km, such as `crs='+proj=utm +zone=9 +datum=WGS84 +units=km'`.")
 _OPEN_SEA_KM = 500  # no land is this near to longitude 0, latitude 0
 
 
@@ -45,8 +46,11 @@ def geometry_xy(table: GeoDataFrame) -> np.ndarray:
     other = present & (table.geom_type != "Point").to_numpy()
     if other.any():
         raise DataError(
-            f"The geometry is not a point in {name_rows(table, other)}. "
-            "Name coordinate columns with x= and y=, or use table.representative_point()."
+            Message(
+                "The geometry is not a point in {}. Name coordinate columns with `x=` and `y=`, or "
+                "use `table.representative_point()`.",
+                name_rows(table, other),
+            )
         )
     xy = np.full((len(table), 2), np.nan)
     xy[present] = table.geometry[present].get_coordinates().to_numpy()
@@ -67,7 +71,7 @@ def coordinate_pairs(table: pd.DataFrame) -> list[list[str]]:
 def usual_columns(table: pd.DataFrame) -> list[str]:
     """The only pair of columns that is named like coordinates."""
     if len(pairs := coordinate_pairs(table)) != 1:
-        raise DataError('Name the columns of coordinates, such as x="lon", y="lat".')
+        raise DataError(Message('Name the columns of coordinates, such as `x="lon"`, `y="lat"`.'))
     return pairs[0]
 
 
@@ -76,13 +80,15 @@ def resolve(
 ) -> tuple[pd.DataFrame, str, str, CRS]:
     """A table without geometry, the names of its two coordinate columns, and their CRS."""
     if (x is None) != (y is None):
-        raise DataError("Give both x= and y=, or neither.")
+        raise DataError(Message("Give both `x=` and `y=`, or neither."))
     # The shapes may be those of each site's district.
     if not has_geometry(table) or (x is None and coordinate_pairs(table) and _no_points(table)):
         x, y = usual_columns(table) if x is None else find_columns(table, [x, y])
     elif x is None:
         if crs is not None and table.crs is not None and as_crs(crs) != table.crs:
-            raise DataError(f"crs= contradicts the table's own, {crs_name(table.crs)}. Omit it.")
+            raise DataError(
+                Message("`crs=` contradicts the table's own, {}. Omit it.", crs_name(table.crs))
+            )
         crs = crs if table.crs is None else table.crs
         x, y = "geometry_x", "geometry_y"
         table = table.assign(**dict(zip((x, y), geometry_xy(table).T, strict=True)))
@@ -93,7 +99,7 @@ def resolve(
             if np.allclose(stated, geometry_xy(table), equal_nan=True):
                 crs = table.crs
     if x == y:
-        raise DataError(f"x= and y= both name the column {x!r}. They must differ.")
+        raise DataError(Message("`x=` and `y=` both name the column {!r}. They must differ.", x))
     assert x is not None and y is not None
     return without_geometry(table), x, y, as_crs("EPSG:4326" if crs is None else crs)
 
@@ -115,16 +121,18 @@ def read_xy(problems: Problems, x: str, y: str, crs: CRS) -> np.ndarray:
     km = xy * km_per_unit(crs)
     if crs.is_geographic:
         lon, lat = np.round(np.degrees(km / EARTH_RADIUS_KM), 9).T
-        remedy = (
-            "If these are metres, give their crs=, such as 'EPSG:32628', or 'local' for a grid of "
-            "your own; else correct them."
+        remedy = Message(
+            "If these are metres, give their `crs=`, such as 'EPSG:32628', or 'local' for a "
+            "grid of your own; else correct them."
         )
         remedy = _IN_KM if _is_named(x, _KM) else remedy
         problems.add(abs(lon) > 360, f"{x!r} is not a longitude (beyond 360)", remedy, x)
         problems.add(abs(lat) > 90, f"{y!r} is not a latitude (beyond 90)", remedy, y)
     else:
         for name, values in zip((x, y), km.T, strict=True):
-            problems.add(abs(values) > 1e5, f"{name!r} is off the Earth", "Check the crs=.", name)
+            problems.add(
+                abs(values) > 1e5, f"{name!r} is off the Earth", Message("Check the `crs=`."), name
+            )
     return xy
 
 
@@ -152,26 +160,44 @@ def refuse_wrong_system(x: str, y: str, points: Locations) -> None:
     small = (abs(points.xy) <= (360, 90)).all()
     if _is_named(x, r"lat(itude)?(\W.*|_.*)?|northing") or _is_named(y, "lon|long|lng|longitude"):
         raise DataError(
-            f"x={x!r} and y={y!r} look swapped: x is the longitude or easting. Give x={y!r}, "
-            f"y={x!r}; or if it is the names that are wrong, rename the columns."
+            Message(
+                "`x={x!r}` and `y={y!r}` look swapped: x is the longitude or easting. Give "
+                "`x={y!r}`, `y={x!r}`; or if it is the names that are wrong, rename the columns.",
+                x=x,
+                y=y,
+            )
         )
     if _is_named(x, _KM) and not np.isclose(km_per_unit(crs), 1):
         raise DataError(
-            f"{names} are named as km, unlike {crs_name(crs)}. {_IN_KM} Or give columns in the "
-            "unit of the CRS, under other names."
+            Message(
+                "{} are named as km, unlike {}. {} Or give columns in the unit of the CRS, under "
+                "other names.",
+                names,
+                crs_name(crs),
+                _IN_KM,
+            )
         )
     if crs.is_engineering and small and _is_named(x, _USUAL_NAMES[0][0]):
         raise DataError(
-            f"{names} look like degrees, but a local grid is in metres. Omit crs=; or if they "
-            "are metres, rename them."
+            Message(
+                "{} look like degrees, but a local grid is in metres. Omit `crs=`; or if they are "
+                "metres, rename them.",
+                names,
+            )
         )
     if crs.is_projected and small and km_per_unit(crs) < 0.01:
         raise DataError(
-            f"{names} look like degrees, but {crs_name(crs)} is projected. Use crs='EPSG:4326'; "
-            "or crs='local', if they are metres within one small plot."
+            Message(
+                "{} look like degrees, but {} is projected. Use `crs='EPSG:4326'`; or "
+                "`crs='local'`, if they are metres within one small plot.",
+                names,
+                crs_name(crs),
+            )
         )
     if np.isinf(_distortion(points)):
-        raise DataError(f"{names} lie outside the region that {crs_name(crs)} covers. Check crs=.")
+        raise DataError(
+            Message("{} lie outside the region that {} covers. Check `crs=`.", names, crs_name(crs))
+        )
 
 
 def doubts(table: pd.DataFrame, x: str, y: str, sites: Locations, site: np.ndarray) -> list[str]:
@@ -184,8 +210,13 @@ def doubts(table: pd.DataFrame, x: str, y: str, sites: Locations, site: np.ndarr
         )
     if (far := _far_from_the_rest(sites)).any():
         notes.append(
-            f"{x!r} and {y!r} are far from all the other sites in {name_rows(table, far[site])}. "
-            "Look for a wrong sign, a misplaced decimal mark or swapped coordinates."
+            Message(
+                "{!r} and {!r} are far from all the other sites in {}. Look for a wrong sign, a "
+                "misplaced decimal mark or swapped coordinates.",
+                x,
+                y,
+                name_rows(table, far[site]),
+            )
         )
     return [warn(note) for note in notes]
 

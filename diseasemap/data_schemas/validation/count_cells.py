@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..messages import Message
 from .columns import as_text, numbers, parse_numbers, whole_counts
 from .rows import Problems, name_rows, report_merged
 
@@ -89,18 +90,30 @@ def read_cells(
     problems.add(size < 0, f"{exposure!r} is negative", "Leave it blank if unknown.", exposure)
     blank = np.isnan(size) & ~parse_numbers(table[exposure])[1] & ~np.isnan(upper)
     remedy = "Fill it in, or make the count blank too."
-    problems.add(blank, f"{exposure!r} is blank beside a count of {cases!r}", remedy)
+    problems.add(
+        blank, f"{exposure!r} is blank beside a count of {cases!r}", remedy, column=exposure
+    )
     remedy = "Cases cannot arise from nobody: correct one of the two."
-    problems.add((size == 0) & (lower > 0), f"{cases!r} has cases but {exposure!r} is 0", remedy)
+    problems.add(
+        (size == 0) & (lower > 0),
+        f"{cases!r} has cases but {exposure!r} is 0",
+        remedy,
+        column=cases,
+    )
 
-    notes, fine = [], ~problems.bad
+    notes, fine = list[str](), ~problems.bad
     if kind == "population":
         upper = np.where(lower < upper, np.clip(np.floor(size), lower, upper), upper)
         # Events can outnumber residents, so only a binomial model can call this an error.
         if (excess := fine & (lower > size)).any():
             notes.append(
-                f"{cases!r} is greater than {exposure!r} in {name_rows(table, excess)}. Unless a "
-                "person can be a case several times, check for swapped columns or other units."
+                Message(
+                    "{!r} is greater than {!r} in {}. Unless a person can be a case several times, "
+                    "check for swapped columns or other units.",
+                    cases,
+                    exposure,
+                    name_rows(table, excess),
+                )
             )
         known = size[fine & (size > 0)]
         thousandths = np.allclose(known, known.round(3), rtol=0, atol=1e-9)

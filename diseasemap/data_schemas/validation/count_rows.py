@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
+from ..messages import Message
 from ..times import TimeAxis, time_axis
 from . import labels
 from .columns import as_text, find_columns, is_blank
@@ -21,17 +22,25 @@ def disease_columns(
     """The kind of exposure, and each disease's columns of cases and of exposure."""
     kind, exposure = ("population", population) if expected is None else ("expected", expected)
     if exposure is None or (population is not None and expected is not None):
-        raise DataError("Give one of population= and expected=, to compare the cases with.")
+        raise DataError(
+            Message("Give one of `population=` and `expected=`, to compare the cases with.")
+        )
     if not isinstance(cases, Mapping):
         cases = {cases if isinstance(cases, str) else "cases": cases}
     if not isinstance(exposure, Mapping):
         if kind == "expected" and len(cases) > 1:
-            raise DataError("Each disease has its own expected cases: give expected= as a dict.")
+            raise DataError(
+                Message("Each disease has its own expected cases: give `expected=` as a dict.")
+            )
         exposure = dict.fromkeys(cases, exposure)
     if not cases or set(cases) != set(exposure):
         raise DataError(
-            f"cases= names the diseases {listing(cases)}, but {kind}= names {listing(exposure)}. "
-            "Use the same names in both."
+            Message(
+                "`cases=` names the diseases {}, but `{}=` names {}. Use the same names in both.",
+                listing(cases),
+                kind,
+                listing(exposure),
+            )
         )
     found = find_columns(table, [*cases.values(), *(exposure[name] for name in cases)])
     counts, exposures = (
@@ -39,7 +48,9 @@ def disease_columns(
         for part in (found[: len(cases)], found[len(cases) :])
     )
     if same := [column for name, column in counts.items() if column == exposures[name]]:
-        raise DataError(f"cases= and {kind}= both name {listing(same)}. They must differ.")
+        raise DataError(
+            Message("`cases=` and `{}=` both name {}. They must differ.", kind, listing(same))
+        )
     return kind, counts, exposures
 
 
@@ -53,8 +64,11 @@ def stratum_columns(
     columns = list(dict.fromkeys(find_columns(table, names)))
     if taken := set(columns) & set(others):
         raise DataError(
-            f"strata= names {listing(sorted(taken))}, which has another role. "
-            "area=, cases=, population=, strata= and time= need different columns."
+            Message(
+                "`strata=` names {}, which has another role. `area=`, `cases=`, `population=`, "
+                "`strata=` and `time=` need different columns.",
+                listing(sorted(taken)),
+            )
         )
     return columns
 
@@ -66,14 +80,19 @@ def read_strata(problems: Problems, strata: list[str]) -> np.ndarray:
         index=range(len(problems.table)),
     )
     for column in strata:
-        problems.add(codes[column] < 0, f"{column!r} is blank", f"Fill it in.{_fill_down(column)}")
+        problems.add(
+            codes[column] < 0,
+            f"{column!r} is blank",
+            Message("Fill it in.{}", _fill_down(column)),
+            column=column,
+        )
     stratum, named = np.full(len(codes), -1), (codes >= 0).all(axis=1).to_numpy()
     stratum[named] = labels.combinations(codes[named])
     return stratum
 
 
 def _fill_down(column: str) -> str:
-    return f" If it is written once for a block of rows, use table[{column!r}].ffill()."
+    return Message(" If it is written once for a block of rows, use `table[{!r}].ffill()`.", column)
 
 
 def read_areas(problems: Problems, area: str, ids: pd.Index) -> tuple[np.ndarray, list[str]]:
@@ -81,10 +100,14 @@ def read_areas(problems: Problems, area: str, ids: pd.Index) -> tuple[np.ndarray
     cells = problems.table[area]
     place, notes = labels.match(cells, ids)
     blank = is_blank(cells) & (place < 0)
-    hint = ' Pandas reads the id "NA" as blank; dm.read_table keeps it.' if "NA" in ids else ""
+    hint = (
+        Message(' Pandas reads the id "NA" as blank; `dm.read_table` keeps it.')
+        if "NA" in ids
+        else ""
+    )
     if not hint and blank.mean() >= 0.5:
         hint = _fill_down(area)
-    problems.add(blank, f"{area!r} is blank", f"Name the area in every row.{hint}")
+    problems.add(blank, f"{area!r} is blank", "Name the area in every row." + hint, column=area)
     if (unknown := (place < 0) & ~blank).any():
         advice = labels.unmatched_advice(cells, place, ids)
         problems.add(unknown, f"{area!r} is not an area of the graph", advice, area)
@@ -98,14 +121,14 @@ def read_times(
     if time is None:
         return None, np.zeros(len(placed), dtype=int)
     blank = is_blank(problems.table[time])
-    problems.add(blank, f"{time!r} is blank", "Give the time in every row.")
+    problems.add(blank, f"{time!r} is blank", "Give the time in every row.", column=time)
     period, usable = np.full(len(blank), -1), placed & ~blank
     if not usable.any():
         return None, period
     try:
         axis, period[usable] = time_axis(problems.table[time][usable], strict=True)
     except DataError as error:
-        problems.refuse(str(error))
+        problems.refuse(error.message)
         raise
     return axis, period
 
@@ -141,9 +164,12 @@ def report_repeats(
     what = " and ".join(["area", "time", *others] if axis else ["area", *others])
     each = f"{' and '.join(others)} of " if others else "of "
     remedy = f"Keep one row for each {each}{names}, or sum them."
-    remedy += "" if axis else " If the rows are different years, name their column with time=."
-    remedy += " If they are different ages or sexes, name those columns with strata=; if they are"
-    remedy += " different diseases, with disease=."
+    if not axis:
+        remedy += Message(" If the rows are different years, name their column with `time=`.")
+    remedy += Message(
+        " If they are different ages or sexes, name those columns with `strata=`; if they are "
+        "different diseases, with `disease=`."
+    )
     problems.add(repeated, f"The same {what} is repeated", remedy)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, counted, listing, nearest, quoted
+from ..messages import Message
 from .columns import is_blank, tidy
 
 
@@ -49,23 +50,31 @@ def natural_order(value: Hashable) -> tuple[list[int | str], str]:
 def as_ids(values: Iterable[Hashable], where: str) -> pd.Index:
     """Distinct area labels, all integers or all text."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise DataError(f"{where} must be a list of the areas' ids, not {quoted(values)}.")
+        raise DataError(where + f" must be a list of the areas' ids, not {quoted(values)}.")
     if isinstance(values, Sized):
         limits.check(len(values), limits.MAX_AREAS, "areas", "Merge them into larger ones.")
     given = pd.Series(list(values), dtype=object)
     text = given.map(label)
     blank = (given.isna() | (text == "")).to_numpy()
     if not len(given):
-        raise DataError(f"{where} holds no areas.")
+        raise DataError(where + " holds no areas.")
     if blank.any():
         raise DataError(
-            f"{where} is blank for entry {listing(np.flatnonzero(blank) + 1)}, counting from 1. "
-            'Give every area an id. (Pandas reads the id "NA" as blank; dm.read_table keeps it.)'
+            Message(
+                "{} is blank for entry {}, counting from 1. Give every area an id. (Pandas reads "
+                'the id "NA" as blank; `dm.read_table` keeps it.)',
+                where,
+                listing(np.flatnonzero(blank) + 1),
+            )
         )
     if text.duplicated().any():
         raise DataError(
-            f"{where} repeats {listing(text[text.duplicated()].unique())}. Each area needs an id "
-            "of its own. If these are parts of one area, join them with polygons.dissolve(id)."
+            Message(
+                "{} repeats {}. Each area needs an id of its own. If these are parts of one area, "
+                "join them with `polygons.dissolve(id)`.",
+                where,
+                listing(text[text.duplicated()].unique()),
+            )
         )
     numeric = not any(isinstance(value, str) for value in given)
     whole = numeric and text.str.fullmatch(r"-?[0-9]{1,18}").all()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..locations import Locations
+from ..messages import Message, joined
 from .columns import parse_numbers, words_of
 from .selection import spellings, tally
 
@@ -43,7 +44,7 @@ def refuse_mixtures(
     ``table`` has the rows with a result, and ``places`` their locations. Returns notes.
     """
     mixed: dict[str, tuple[str, str]] = {}  # for each column: what it mixes, and one choice
-    notes = []
+    notes: list[str] = []
     for kind, is_kind in {"species": _is_species, "tests": _is_test}.items():
         columns = [str(name) for name, cells in table.items() if is_kind(cells)]
         for name in _unexplained(table, columns, accepted):
@@ -66,7 +67,11 @@ def refuse_mixtures(
             latest = f'{{"from": {years.max() - _DECADE + 1:.0f}}}'
             mixed[name] = f"decades in {name!r}, from {span}: {listed}", latest
         else:
-            notes.append(f"{name!r} runs from {span}. Without time=, a map is of all those years.")
+            notes.append(
+                Message(
+                    "{!r} runs from {}. Without `time=`, a map is of all those years.", name, span
+                )
+            )
     if mixed:
         raise DataError(_message(mixed))
     return notes
@@ -113,14 +118,18 @@ def _unexplained(table: pd.DataFrame, columns: list[str], accepted: Collection[s
 def _message(mixed: dict[str, tuple[str, str]]) -> str:
     choice = ", ".join(f'"{name}": {value}' for name, (_, value) in mixed.items())
     names = ", ".join(f'"{name}"' for name in mixed)
-    return "\n".join(
+    return joined(
+        "\n",
         [
             "The rows do not all measure the same thing, so one map of them would mislead. "
             "With the number of rows of each, they mix:",
             *(f"- {words}" for words, _ in mixed.values()),
-            f"Choose rows, as with where={{{choice}}}.",
-            "If the model will have such a column as a covariate, name it in require=; years can "
-            "be the time= instead. If you mean to pool the rows, or will give each test its "
-            f"sensitivity, say so with pool=[{names}].",
-        ]
+            Message("Choose rows, as with `where={{{}}}`.", choice),
+            Message(
+                "If the model will have such a column as a covariate, name it in `require=`; years "
+                "can be the `time=` instead. If you mean to pool the rows, or will give each test "
+                "its sensitivity, say so with `pool=[{}]`.",
+                names,
+            ),
+        ],
     )

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from numbers import Integral
 
 from ..errors import DataError
+from ..messages import Message
 
 
 def spells(value: object, option: object) -> bool:
@@ -27,7 +28,7 @@ def one_of[Option](argument: str, value: object, allowed: Collection[Option]) ->
 
 def require(argument: str, value: object, kind: type | tuple[type, ...], remedy: str) -> None:
     if not isinstance(value, kind):
-        raise DataError(f"{argument} cannot be a {type(value).__name__}. {remedy}")
+        raise DataError(Message("{} cannot be a {}. {}", argument, type(value).__name__, remedy))
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ..errors import DataError
+from ..messages import Message
 from .columns import numbers, parse_numbers, whole_counts, words_of
 from .rows import Problems, name_rows
 
@@ -16,21 +17,30 @@ def read_results(
     if examined is None:
         found, unreadable = parse_numbers(problems.table[positive], yes_no=True)
         other = unreadable | ~(np.isnan(found) | np.isin(found, (0, 1)))
-        remedy = "If a row is a site, name its examined= column; for a person, write 0 or 1."
+        remedy: str = Message(
+            "If a row is a site, name its `examined=` column; for a person, write 0 or 1."
+        )
         if np.nansum(found > 1) > np.sum(found == 1):  # not a few slips: dropping would mislead
             rows = name_rows(problems.table, other)
-            raise DataError(f"{positive!r} is neither 0 nor 1 in {rows}. {remedy}")
+            raise DataError(Message("{!r} is neither 0 nor 1 in {}. {}", positive, rows, remedy))
         problems.add(other, f"{positive!r} is neither 0 nor 1", remedy, positive)
         return found, np.ones(len(found))
     if positive == examined:
-        raise DataError(f"positive= and examined= both name {positive!r}. They must differ.")
+        raise DataError(
+            Message("`positive=` and `examined=` both name {!r}. They must differ.", positive)
+        )
     found, tested = (
         whole_counts(problems, name, numbers(problems, name)) for name in (positive, examined)
     )
     remedy = "Check for swapped columns, or percentages in place of counts."
     problems.add(found > tested, f"{positive!r} is greater than {examined!r}", remedy, positive)
     blank = np.isnan(tested) & ~parse_numbers(problems.table[examined])[1]
-    problems.add(blank & ~np.isnan(found), f"{examined!r} is blank", "A result needs its total.")
+    problems.add(
+        blank & ~np.isnan(found),
+        f"{examined!r} is blank",
+        "A result needs its total.",
+        column=examined,
+    )
     return found, tested
 
 
@@ -41,7 +51,11 @@ def refuse_percentages(positive: str, examined: str) -> None:
     prevalence = re.search(r"\b(pr[eé]v|pr[eé]valenc\w+)\b", name) and not counts
     if prevalence or re.search(r"%|\b(pct|perc|percent|percentage)\b", name):
         raise DataError(
-            f"{positive!r} is named like a percentage, but positive= takes numbers of people. "
-            f"Give the column of counts, or make one by rounding {positive!r} times {examined!r} "
-            "over 100. If it does hold counts, rename it."
+            Message(
+                "{positive!r} is named like a percentage, but `positive=` takes numbers of people. "
+                "Give the column of counts, or make one by rounding {positive!r} times {!r} over "
+                "100. If it does hold counts, rename it.",
+                examined,
+                positive=positive,
+            )
         )

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, quoted
+from ..messages import Message
 from .columns import find_column, is_blank, parse_numbers
 from .labels import label, loose
 from .rows import name_rows
 
 type Where = Mapping[str, object] | None
 
-_FORM = 'where={"species": "mansoni", "test": ["PCR", "RDT"], "year": {"from": 2010, "to": 2015}}'
+_FORM = Message(
+    '`where={{"species": "mansoni", "test": ["PCR", "RDT"], "year": {{"from": 2010, "to": 2015}}}}`'
+)
 
 
 def select_rows(table: pd.DataFrame, where: Where) -> tuple[pd.DataFrame, list[str]]:
@@ -27,7 +30,9 @@ def select_rows(table: pd.DataFrame, where: Where) -> tuple[pd.DataFrame, list[s
 def rows_where(table: pd.DataFrame, where: Where) -> tuple[np.ndarray, list[str]]:
     """The mask of the rows that meet every condition, and a note. A blank meets none."""
     if not isinstance(where, Mapping | None):
-        raise DataError(f"where= gives a value, a list or a range for each column, as in {_FORM}.")
+        raise DataError(
+            Message("`where=` gives a value, a list or a range for each column, as in {}.", _FORM)
+        )
     chosen, conditions = np.ones(len(table), bool), []
     for name, wanted in (where or {}).items():
         column = find_column(table, name)
@@ -71,16 +76,27 @@ def _among(cells: pd.Series, wanted: object) -> tuple[np.ndarray, str]:
     values = list(wanted) if many else [wanted]  # type: ignore[call-overload]
     if isinstance(wanted, tuple) and len(values) == 2 and all(isinstance(x, Real) for x in values):
         raise DataError(
-            f"where= has {wanted} for {cells.name!r}, which may be two values or a range. Write "
-            f'{values} for the values, or {{"from": {values[0]}, "to": {values[1]}}} for the range.'
+            Message(
+                "`where=` has {} for {!r}, which may be two values or a range. Write {} for the "
+                'values, or {{"from": {}, "to": {}}} for the range.',
+                wanted,
+                cells.name,
+                values,
+                values[0],
+                values[1],
+            )
         )
     present = spellings(cells)
     known = set(present)
     # A misspelt word in a list would lose its rows unnoticed.
     if absent := [x for x in values if isinstance(x, str) and spelling(x) not in known]:
         raise DataError(
-            f"where= asks for {listing(absent)} in {cells.name!r}, which holds only "
-            f"{tally(cells) or 'blanks'}."
+            Message(
+                "`where=` asks for {} in {!r}, which holds only {}.",
+                listing(absent),
+                cells.name,
+                tally(cells) or "blanks",
+            )
         )
     meets = present.isin([spelling(value) for value in values]).to_numpy()
     return meets, " or ".join(map(quoted, values)) or "in an empty list"
@@ -90,14 +106,22 @@ def _within(table: pd.DataFrame, column: str, ends: Mapping[str, float]) -> tupl
     numeric = all(isinstance(end, Real) for end in ends.values())
     if not (ends and numeric and set(ends) <= {"from", "to"}):
         raise DataError(
-            f'A range of {column!r} is numbers for "from", "to" or both, as in {_FORM}, and not '
-            f"{dict(ends)}."
+            Message(
+                'A range of {!r} is numbers for "from", "to" or both, as in {}, and not {}.',
+                column,
+                _FORM,
+                dict(ends),
+            )
         )
     values, unreadable = parse_numbers(table[column])
     if unreadable.any():
         raise DataError(
-            f"where= gives a range of {column!r}, which is not a number in "
-            f"{name_rows(table, unreadable)}. Correct those, or list the values that you want."
+            Message(
+                "`where=` gives a range of {!r}, which is not a number in {}. Correct those, or "
+                "list the values that you want.",
+                column,
+                name_rows(table, unreadable),
+            )
         )
     meets = (values >= ends.get("from", -np.inf)) & (values <= ends.get("to", np.inf))
     words = [f"{end} {label(ends[end])}" for end in ("from", "to") if end in ends]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..errors import DataError, counted, listing, warn
 from ..io.wonder import hidden_counts
+from ..messages import Message
 from ..times import TimeAxis
 from .absent import could_be_zeros, holes, lacks_zeros, whole_and_small
 from .count_rows import name_cells
@@ -12,7 +13,7 @@ from .units import in_other_units
 
 _SMOOTH = 0.1  # the most that populations change in a step, on average, to be interpolated
 _FEW_AREAS, _FEW_SHARE = 2, 0.05  # whose absence hardly moves the rest of the map
-_ADD_ROWS = "populations.merge(counts, how='left'), then fillna(0) on the counts"
+_ADD_ROWS = Message("`populations.merge(counts, how='left')`, then fillna(0) on the counts")
 _EXPORT_AGAIN = 'Export it again with "Show Zero Values" and "Show Suppressed Values"'
 
 
@@ -94,10 +95,13 @@ class Tally:
             blank &= (counts >= 0).any(axis=(0, 2), keepdims=True)  # other times are to be forecast
             if lacks_zeros(counts[least[..., k] == counts], int(blank.sum())):
                 raise DataError(
-                    f"Few counts or none are zero, and the count is blank for "
-                    f"{self._name(blank.any(axis=2))}. Among such small counts they may have had "
-                    "no case, and to leave zeros out would overstate the risk. If so, write 0 "
-                    'there. If they are unknown, pass absent="missing".'
+                    Message(
+                        "Few counts or none are zero, and the count is blank for {}. Among such "
+                        "small counts they may have had no case, and to leave zeros out would "
+                        "overstate the risk. If so, write 0 there. If they are unknown, pass "
+                        '`absent="missing"`.',
+                        self._name(blank.any(axis=2)),
+                    )
                 )
 
     def _refuse_a_tally(self, column: str) -> None:
@@ -112,15 +116,22 @@ class Tally:
         found = [could_be_zeros(least[..., k], most[..., k], absent[..., k]) for k in each]
         if not (doubtful := np.any(found, axis=(0, 3))).any():
             return
-        zeros = 'pass absent="zero"'
+        zeros = Message('pass `absent="zero"`')
         if np.isnan(self._exposures()[absent]).any():
-            zeros = f'add those rows with their {column}, which absent="zero" would lack: '
+            zeros = Message(
+                'add those rows with their {}, which `absent="zero"` would lack: ', column
+            )
             zeros += _ADD_ROWS
         sign = "Too few counts are zero" if shows_zero else "No count is zero"
         raise DataError(
-            f"{sign}, and rows are absent for {self._name(doubtful)}. Among such small counts they "
-            "may have had no case, and to leave zeros out would overstate the risk. "
-            f'If they are unknown, pass absent="missing". If they had no case, {zeros}.'
+            Message(
+                "{}, and rows are absent for {}. Among such small counts they may have had no "
+                "case, and to leave zeros out would overstate the risk. If they are unknown, pass "
+                '`absent="missing"`. If they had no case, {}.',
+                sign,
+                self._name(doubtful),
+                zeros,
+            )
         )
 
     def _fill_hidden(self, hidden: tuple[int, int], column: str) -> list[str]:
@@ -148,10 +159,15 @@ class Tally:
         size, count = self._exposures(), "-".join(map(str, dict.fromkeys(span)))
         if (unknown := cells & np.isnan(size)).any():
             raise DataError(
-                f"A count of {count} needs {column} where there is no row, and takes it from the "
-                "area's other rows if it changes smoothly. That leaves it unknown for "
-                f"{self._name(unknown.any(axis=(2, 3)))}. Add those rows, with their counts: "
-                f"{_ADD_ROWS}."
+                Message(
+                    "A count of {} needs {} where there is no row, and takes it from the area's "
+                    "other rows if it changes smoothly. That leaves it unknown for {}. Add those "
+                    "rows, with their counts: {}.",
+                    count,
+                    column,
+                    self._name(unknown.any(axis=(2, 3))),
+                    _ADD_ROWS,
+                )
             )
         self.figures[0, cells], self.figures[1, cells] = span
         self.figures[2, cells] = size[cells]

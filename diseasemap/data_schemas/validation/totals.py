@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
+from ..messages import Message
 from .columns import parse_numbers
 from .count_cells import count_ranges
 from .labels import combinations, loose_codes
@@ -70,7 +71,9 @@ def without_totals(
         for column, mask in found.items()
         if mask.any()
     ]
-    note = f"Skipped {name_rows(table, total)} as totals of other rows: {'; '.join(names)}."
+    note = Message(
+        "Skipped {} as totals of other rows: {}.", name_rows(table, total), "; ".join(names)
+    )
     return table[~total], [warn(note), *rows.notes]
 
 
@@ -250,8 +253,11 @@ def _in_place_of_strata(
     kept = alone & np.isin(cell, cell[plain]) & ~np.isin(stratum, stratum[total & ~alone])
     if (lost := alone & ~kept & (rows.least > 0)).any():
         raise DataError(
-            f"There is a total without its strata in {name_rows(rows.table, lost)}, so it cannot "
-            "be standardised. Add the rows of its strata, or remove it."
+            Message(
+                "There is a total without its strata in {}, so it cannot be standardised. Add the "
+                "rows of its strata, or remove it.",
+                name_rows(rows.table, lost),
+            )
         )
     return kept | plain
 

@@ -1,13 +1,14 @@
 """The checklist of a fit, and the checks that decide whether it has converged."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from html import escape
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data_schemas.messages import Message
 from ...models import Check, Model
 from ..engine.approximation.anchors import MOST_REWEIGHTING
 from . import remedies
@@ -55,7 +56,7 @@ def sampler_checks(idata: xr.DataTree, diagnostics: pd.DataFrame, model: Model) 
     simpler = remedies.for_sampler(model)
     # A run without draws= has already shortened its steps, and jumped between modes.
     unaided = posterior.attrs.get("stopped") in ("settled", "budget")
-    yield _convergence(posterior, diagnostics, simpler)
+    yield _convergence(posterior, diagnostics, model)
     if "sample_stats" in idata.children and "diverging" in idata["sample_stats"]:
         count = int(idata["sample_stats"]["diverging"].sum())
         yield Check(
@@ -64,12 +65,17 @@ def sampler_checks(idata: xr.DataTree, diagnostics: pd.DataFrame, model: Model) 
             f"{count} draws diverged, so part of the posterior may be missing."
             if count
             else "No draw diverged.",
-            simpler if unaided else "Run dm.fit(model) without draws=: it shortens its steps.",
+            simpler
+            if unaided
+            else Message("Run `dm.fit(model)` without `draws=`: it shortens its steps."),
         )
-    yield _modes(posterior, simpler if unaided else "Run dm.fit(model), which jumps between modes.")
+    yield _modes(
+        posterior,
+        simpler if unaided else Message("Run `dm.fit(model)`, which jumps between modes."),
+    )
 
 
-def _convergence(posterior: xr.Dataset, table: pd.DataFrame, simpler: str) -> Check:
+def _convergence(posterior: xr.Dataset, table: pd.DataFrame, model: Model) -> Check:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     rhat = table["r_hat"].fillna(np.inf)
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
@@ -79,10 +85,12 @@ def _convergence(posterior: xr.Dataset, table: pd.DataFrame, simpler: str) -> Ch
         f"is {rhat.max():.3f} ({rhat.idxmax()}) and the least ESS is {ess.min():,.0f} "
         f"({ess.idxmin()})."
     )
-    remedy = "Run dm.fit(model) without draws= or chains=: it samples until they are."
+    remedy = Message(
+        "Run `dm.fit(model)` without `draws=` or `chains=`: it samples until they are."
+    )
     if posterior.attrs.get("stopped") == "budget":
         message += " The budget of iterations was reached."
-        remedy = f"Raise max_draws=. Or else: {simpler[0].lower()}{simpler[1:]}"
+        remedy = Message("Raise `max_draws=`. Or else: {}", remedies.for_sampler(model, "drop"))
     if posterior.attrs.get("stopped") == "interrupted":
         message += " The run was interrupted."
     needs = (
@@ -93,7 +101,7 @@ def _convergence(posterior: xr.Dataset, table: pd.DataFrame, simpler: str) -> Ch
 
 
 def _modes(posterior: xr.Dataset, cure: str) -> Check:
-    remedy = f"Two terms may be competing to explain one pattern. {cure}"
+    remedy = "Two terms may be competing to explain one pattern. " + cure
     for name, variable in posterior.data_vars.items():
         if 0 < variable[0, 0].size <= 20 and posterior.sizes["draw"] >= 50:
             low, high = np.quantile(variable.transpose("draw", "chain", ...), [0.2, 0.8], axis=0)
@@ -112,7 +120,7 @@ def _modes(posterior: xr.Dataset, cure: str) -> Check:
     return Check("modes", True, message, remedy)
 
 
-def laplace_check(attrs: dict) -> Check:
+def laplace_check(attrs: Mapping[Hashable, float]) -> Check:
     size = attrs["integration_size"]
     if "skewness" in attrs:
         skewness, total, shift = (attrs[k] for k in ("skewness", "total_error", "reweighting"))
@@ -136,6 +144,8 @@ def laplace_check(attrs: dict) -> Check:
         "approximation",
         bool(passed),
         f"The fit is approximate. {message}.",
-        "The Laplace approximation is poor here, as it is when most counts are zero and the "
-        "effects are large. Use it to explore, and dm.fit(model) for results.",
+        Message(
+            "The Laplace approximation is poor here, as it is when most counts are zero and the "
+            "effects are large. Use it to explore, and `dm.fit(model)` for results."
+        ),
     )

@@ -1,8 +1,11 @@
 """What to call a fit whose draws cannot be trusted. An approximation has no chains to converge."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..result import Fit
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ TOO_NARROW = Failure(
 )
 
 
-def failure_of(source: Any) -> Failure | None:
+def failure_of(source: "Fit | Mapping[Hashable, object] | Mapping[str, object]") -> Failure | None:
     """From a fit, or from the ``attrs`` of something that was made from one."""
     if not isinstance(source, Mapping):
         source = provenance(source)
@@ -36,13 +39,13 @@ def failure_of(source: Any) -> Failure | None:
     return TOO_NARROW if source.get("too_narrow") else None
 
 
-def failure_by(method: str | None) -> Failure:
+def failure_by(method: object) -> Failure:
     return POOR_APPROXIMATION if method == "laplace" else UNCONVERGED
 
 
-def provenance(fit: Any, flag: type = bool) -> dict[str, Any]:
+def provenance(fit: "Fit", flag: type = bool) -> dict[str, str | int]:
     """The ``attrs`` that `failure_of` reads. NetCDF has no booleans, so its ``flag`` is int."""
-    attrs: dict[str, Any] = {"converged": flag(fit.converged)}
+    attrs: dict[str, str | int] = {"converged": flag(fit.converged)}
     if not fit.converged:
         attrs["method"] = fit.method
     if names := [check.name for check in fit._too_narrow]:
@@ -50,8 +53,8 @@ def provenance(fit: Any, flag: type = bool) -> dict[str, Any]:
     return attrs
 
 
-def marks_of(failure: Failure | None) -> dict[str, Any]:
+def marks_of(failure: Failure | None) -> dict[str, str | int]:
     """The same ``attrs`` for a result of several fits, from the worst of their failures."""
     if failure in (None, TOO_NARROW):
-        return {"converged": True} | ({"too_narrow": "refits"} if failure else {})
+        return {"converged": True, "too_narrow": "refits"} if failure else {"converged": True}
     return {"converged": False, "method": "laplace" if failure == POOR_APPROXIMATION else "nuts"}

@@ -18,6 +18,7 @@ import xarray as xr
 from scipy.special import ndtri_exp
 
 from ...data_schemas.errors import listing
+from ...data_schemas.messages import Message, joined
 from ...models import Check, Model
 from ...models.building.parameters import Parameter
 from ...models.priors import Flat
@@ -63,14 +64,15 @@ class Influence:
     @property
     def remedy(self) -> str:
         if self.parameter.published and self.parameter.power:
-            return 'Compare with priors="pc".'
+            return Message('Compare with `priors="pc"`.')
         if not self.parameter.given:
             return "Simplify that term, or set a prior from what you know."
         if not self.is_coefficient:
             return "Check that the prior you gave is meant for that quantity, and is wide enough."
-        return (
-            "Check the scale of the prior you gave: a slope's applies in the covariate's own unit, "
-            "and an intercept's where the covariates are zero, unless it is dm.priors.Standardised."
+        return Message(
+            "Check the scale of the prior you gave: a slope's applies in the covariate's own "
+            "unit, and an intercept's where the covariates are zero, unless it is "
+            "`dm.priors.Standardised`."
         )
 
 
@@ -80,21 +82,24 @@ def prior_check(model: Model, posterior: xr.Dataset) -> Check:
     unlearnt = [each for each in found if each.is_unlearnt and not each.is_pulled]
     decided = [each.label for each in unlearnt if not each.is_left_open]
     left_open = [each.label for each in unlearnt if each.is_left_open]
-    sentences = [
-        f"The prior pulls {listing(pulled, quote=False)} from where the data alone would put it."
-        * bool(pulled),
-        f"The data say little about {listing(decided, quote=False)}, so the prior decides it."
-        * bool(decided),
-        "No prior decides a coefficient or a scale." * (not pulled and not decided),
-        f"The data leave {listing(left_open, quote=False)} open, which the intervals allow for."
-        * bool(left_open),
-    ]
+    sentences = []
+    if pulled:
+        names = listing(pulled, quote=False)
+        sentences.append(f"The prior pulls {names} from where the data alone would put it.")
+    if decided:
+        names = listing(decided, quote=False)
+        sentences.append(f"The data say little about {names}, so the prior decides it.")
+    if not pulled and not decided:
+        sentences.append("No prior decides a coefficient or a scale.")
+    if left_open:
+        names = listing(left_open, quote=False)
+        sentences.append(f"The data leave {names} open, which the intervals allow for.")
     remedies = dict.fromkeys(each.remedy for each in found if each.is_at_fault)
     return Check(
         "prior",
         not pulled and not decided,
-        " ".join(filter(None, sentences)),
-        " ".join([*remedies, "dm.prior_sensitivity shows what changes."]),
+        " ".join(sentences),
+        joined(" ", [*remedies, Message("`dm.prior_sensitivity` shows what changes.")]),
         advice=True,
     )
 

@@ -19,6 +19,7 @@ from ...data_schemas import DataError
 from ...data_schemas.errors import warn
 from ...data_schemas.io.atomic import WriteError, explain, replacing, require_replaceable
 from ...data_schemas.limits import existing_file
+from ...data_schemas.messages import Message
 from ...models import Model
 from ..draws import SAMPLE, build_idata
 from ..engine.mcmc.chain import STATISTICS
@@ -27,7 +28,7 @@ from ..engine.system import System
 from ..result import FitWarning
 from .files import fingerprint, fingerprinted, hash_of
 from .first_checkpoints import FIRST_STATISTICS, as_first_released, first_posterior, first_record
-from .migration import former_model, former_options, in_todays_order
+from .migration import former_model, former_options, has_reordered_draws, in_todays_order
 
 FORMAT = 3  # it differs from 2 only in how the model is fingerprinted
 _COUNTERS = ("kept", "thin", "restarts", "goal")
@@ -55,11 +56,17 @@ class Checkpoint:
                 self.settings["seed"] = stored["seed"]
             for name in (name for name in stored if stored[name] != self.settings[name]):
                 what = (
-                    "other data or another model" if name == "model" else f"{name}={stored[name]}"
+                    "other data or another model"
+                    if name == "model"
+                    else Message("`{}={}`", name, stored[name])
                 )
                 raise DataError(
-                    f"The checkpoint {self.path} is of a fit with {what}. Delete it, or name "
-                    "another file, to start afresh."
+                    Message(
+                        "The checkpoint {} is of a fit with {}. Delete it, or name another file, "
+                        "to start afresh.",
+                        self.path,
+                        what,
+                    )
                 )
 
     def _require_writable(self) -> None:
@@ -76,9 +83,13 @@ class Checkpoint:
         older, self.path = self.path, self.path.with_name(f"{self.path.name}.{FORMAT}")
         self._header, self._arrays = _read(self.path) if self.path.exists() else ({}, {})
         warn(
-            f"{older} is from an older diseasemap, with another sampler or other defaults, so this "
-            f"run has its own checkpoint, {self.path.name}. The older file is kept: to use its "
-            "draws, call dm.load(path, model=model).",
+            Message(
+                "{} is from an older diseasemap, with another sampler or other defaults, so this "
+                "run has its own checkpoint, {}. The older file is kept: to use its draws, call "
+                "`dm.load(path, model=model)`.",
+                older,
+                self.path.name,
+            ),
             FitWarning,
         )
 
@@ -166,7 +177,7 @@ def _as_written(given: Model, format: int) -> tuple[Model, str]:
 
 def _is_unchanged(model: Model, header: dict[str, Any]) -> bool:
     """Whether an older checkpoint is of this very model, so that its chains can go on."""
-    if model.name == "shared_component" and model.added:  # see `in_todays_order`
+    if has_reordered_draws(model):
         return False
     former, expected = _as_written(model, header["format"])
     same = (former.equation, former.priors) == (model.equation, model.priors)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...data_schemas import Data, DataError, find_column
 from ...data_schemas.formula.lags import lags_in
 from ...data_schemas.identifiers import dropped_rows, without_cells
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.columns import has_column
 from ...models import Model
 from ...models.building.specification import Specification
@@ -29,7 +30,9 @@ def columns_to_keep(model: Model, keep: Keep) -> list[str]:
     if isinstance(keep, bool):
         return []
     if not isinstance(keep, Iterable):
-        raise DataError(f"keep= takes a list of columns, or True for all of them, not {keep!r}.")
+        raise DataError(
+            Message("`keep=` takes a list of columns, or `True` for all of them, not {!r}.", keep)
+        )
     columns = list(model.data.rows.columns)
     return [find_column(columns, name) for name in ([keep] if isinstance(keep, str) else keep)]
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from importlib.metadata import version
 from io import RawIOBase
 from itertools import product
@@ -17,6 +17,7 @@ import xarray as xr
 from ...data_schemas import DataError
 from ...data_schemas.io.atomic import streaming
 from ...data_schemas.limits import existing_file
+from ...data_schemas.messages import Message
 from ...models import Model, require_unedited
 from .. import interrupts
 from ..deferred import LARGE, blocks
@@ -71,9 +72,12 @@ def save(model: Model, idata: xr.DataTree, path: str | PathLike[str], keep: Keep
         _restore(record, idata, classes_in([model.terms, model.family]))
     except DataError as error:
         raise DataError(
-            f"This fit could not be loaded again, so it was not saved: {error} If a term of "
-            "your own reads a column, name it in keep=. To keep the draws alone, use "
-            "fit.idata.to_netcdf(path)."
+            Message(
+                "This fit could not be loaded again, so it was not saved: {} If a term of your own "
+                "reads a column, name it in `keep=`. To keep the draws alone, use "
+                "`fit.idata.to_netcdf(path)`.",
+                error,
+            )
         ) from error
 
     left_out = derivable(model, idata)
@@ -118,8 +122,11 @@ def read(path: str | PathLike[str], classes: Sequence[type]) -> tuple[Model, xr.
     file = existing_file(path)
     if _is_archive(file):
         raise DataError(
-            f"{file} was not written by fit.save. If it is a checkpoint, build its model again and "
-            "use dm.load(path, model=model)."
+            Message(
+                "{} was not written by fit.save. If it is a checkpoint, build its model again and "
+                "use `dm.load(path, model=model)`.",
+                file,
+            )
         )
     tree = _read(file)
     try:
@@ -128,13 +135,17 @@ def read(path: str | PathLike[str], classes: Sequence[type]) -> tuple[Model, xr.
         require_as_saved(tree := complete(model, tree), record)
         return model, tree
     except UnknownClassError as error:
-        raise DataError(f"{file} cannot be loaded yet: {error}") from None
+        raise DataError(Message("{} cannot be loaded yet: {}", file, error)) from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = error if isinstance(error, DataError) else f"it holds something unknown: {error!r}."
         raise DataError(
-            f"{file} cannot be loaded: {cause} It was saved with "
-            f"{tree.attrs.get('versions', 'unknown versions')}. Install that release of "
-            "diseasemap, or read the draws alone with arviz.from_netcdf."
+            Message(
+                "{} cannot be loaded: {} It was saved with {}. Install that release of diseasemap, "
+                "or read the draws alone with arviz.from_netcdf.",
+                file,
+                cause,
+                tree.attrs.get("versions", "unknown versions"),
+            )
         ) from error
 
 
@@ -157,11 +168,14 @@ def _read(file: Path) -> xr.DataTree:
         ) from error
 
 
-def _check_format(file: Path, found: Any) -> None:
+def _check_format(file: Path, found: object) -> None:
     if not isinstance(found, int | np.integer):
         raise DataError(
-            f"{file} was not written by fit.save, so it holds no model. If it has a model's "
-            "draws, build that model and use dm.Fit(model, arviz.from_netcdf(path))."
+            Message(
+                "{} was not written by fit.save, so it holds no model. If it has a model's draws, "
+                "build that model and use `dm.Fit(model, arviz.from_netcdf(path))`.",
+                file,
+            )
         )
     if found > FORMAT:
         raise DataError(
@@ -194,8 +208,8 @@ def _plain(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
-def _plain_attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    def plain(value: Any) -> Any:
+def _plain_attributes(attrs: dict[Hashable, object]) -> dict[Hashable, object]:
+    def plain(value: object) -> object:
         if isinstance(value, bool | np.bool_):
             return int(value)
         names = isinstance(value, list) and len(value) > 1 and {*map(type, value)} == {str}

@@ -27,11 +27,12 @@ _FORMER_CELLS = re.compile(
     re.MULTILINE,
 )
 
+_SHARED = "shared_component"
 _PAPER: dict[str, object] = {"paper": True}
 _FORMER_DEFAULTS: dict[str, dict[str, object]] = {
     "village_logit": _PAPER,
     "subset_gp": _PAPER,
-    "shared_component": _PAPER,
+    _SHARED: _PAPER,
     "varying_coefficients": _PAPER,
     "areal": {"trend": None, "season": None, "interaction": None, "likelihood": "poisson"},
 }
@@ -39,7 +40,7 @@ _AT_POINTS = "paper", "trend", "season", "evolving", "likelihood"
 _NEWER_OPTIONS = {
     "village_logit": _AT_POINTS,
     "subset_gp": _AT_POINTS,
-    "shared_component": ("paper",),
+    _SHARED: ("paper",),
     "varying_coefficients": ("paper", "season"),
 }
 _NEWER_SETTINGS = {"Interaction": "slopes", "Linear": "infer_period", "Smooth": "by"}
@@ -47,7 +48,7 @@ _POINT_ORDER = "spatial decay range_km nugget sensitivity specificity"
 _FORMER_ORDERS = {
     "village_logit": _POINT_ORDER,
     "subset_gp": _POINT_ORDER,
-    "shared_component": "log_delta structured unstructured",
+    _SHARED: "log_delta structured unstructured",
     "varying_coefficients": "unstructured structured time size interaction slope",
     "areal": "spatial mixing spatial_correlation structured unstructured time_correlation time "
     "interaction size time_slope",
@@ -130,6 +131,11 @@ def in_former_order(factory: str, priors: Iterable[str]) -> list[str]:
         return [*order, term].index(term)
 
     return sorted(priors, key=place)
+
+
+def has_reordered_draws(model: Model) -> bool:
+    """Whether an older checkpoint's draws are in another order than this model's."""
+    return model.name == _SHARED and bool(model.added)
 
 
 def in_todays_order(system: System, records: np.ndarray) -> np.ndarray:

@@ -28,7 +28,9 @@ def describe_model(model: Model) -> dict[str, Any]:
     # Knots that were given as a table or a file, which may be gone, are kept as coordinates.
     listed = [(a, b) for a, b in settled if _is_listed(a)]
 
-    def described(arguments: dict[str, Any], swaps: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    def described(
+        arguments: dict[str, Any], swaps: Sequence[tuple[object, object]]
+    ) -> dict[str, Any]:
         added = {"added": model.added} if model.added else {}
         return {name: encode(value, swaps) for name, value in (arguments | added).items()}
 
@@ -61,11 +63,11 @@ def rebuild(
     kinds = {kind.__name__: kind for kind in DATA_CLASSES}
     data = kinds[data_record["class"]].from_state(state)
 
-    def built(which: str, **changes: Any) -> Model:
+    def built(which: str) -> Model:
         options = {name: decode(value, classes) for name, value in model_record[which].items()}
         added = tuple(options.pop("added", ()))
         with quietly(), codes_as_numbers():
-            return build(model_record["factory"], data, options | changes, added)
+            return build(model_record["factory"], data, options, added)
 
     def is_as_saved(model: Model) -> bool:
         now = describe_model(model)["resolved"]

@@ -30,7 +30,7 @@ class UnknownClassError(LookupError):
     """A file names a user's class that was not given to `load`."""
 
 
-def encode(value: Any, swaps: Sequence[tuple[Any, Any]] = ()) -> Any:
+def encode(value: Any, swaps: Sequence[tuple[object, object]] = ()) -> Any:
     """``swaps`` pairs some objects with what is written in their place."""
     value = next((new for old, new in swaps if old is value), value)
     if isinstance(value, np.generic):
@@ -95,8 +95,12 @@ def decode(value: Any, classes: Sequence[type] = ()) -> Any:
             known = {each.__name__: each for each in (_ours() if kind == "ours" else classes)}
             if kind == "theirs" and rest["class"] not in known:
                 raise UnknownClassError(
-                    f"its model has a class of your own, {rest['class']}, and a file holds no "
-                    f"code. Define it, and then use dm.load(path, classes=[{rest['class']}])."
+                    Message(
+                        "its model has a class of your own, {}, and a file holds no code. Define "
+                        "it, and then use `dm.load(path, classes=[{}])`.",
+                        rest["class"],
+                        rest["class"],
+                    )
                 )
             return _specification(known[rest["class"]], rest["settings"], classes)
         case "text":
@@ -131,21 +135,23 @@ def _encode_column(cells: pd.Series) -> dict[str, Any]:
     return {"type": "text", "values": cells.astype(object).where(cells.notna(), None).tolist()}
 
 
-def _ours(base: Any = Specification) -> list[type]:
+def _ours(base: type[Specification] = Specification) -> list[type]:
     """Every term and family of this package."""
-    kinds = [each for each in base.__subclasses__() if each.__module__.startswith("diseasemap.")]
+    kinds: list[type] = [
+        each for each in base.__subclasses__() if each.__module__.startswith("diseasemap.")
+    ]
     return [each for kind in kinds for each in (kind, *_ours(kind))]
 
 
-def _specification(kind: type, settings: dict[str, Any], classes: Sequence[type]) -> Any:
-    result: Any = object.__new__(kind)
+def _specification(kind: type, settings: dict[str, Any], classes: Sequence[type]) -> Specification:
+    result: Specification = object.__new__(kind)
     vars(result).update({name: decode(each, classes) for name, each in settings.items()})
     if hasattr(result, "__post_init__"):
         result.__post_init__()
     return result
 
 
-def classes_in(value: Any) -> list[type]:
+def classes_in(value: object) -> list[type]:
     """The classes of these terms and families, and of any inside them."""
     if isinstance(value, Specification):
         return [type(value), *classes_in(list(vars(value).values()))]
@@ -165,7 +171,10 @@ def _encode_distribution(dist: Tensor) -> dict[str, Any]:
 
 def _unsupported(what: str) -> DataError:
     return DataError(
-        f"A model with a {what} cannot be written to a file. Use dm.priors, or one of PyMC's "
-        "standard continuous distributions with fixed numbers. To keep these draws alone, use "
-        "fit.idata.to_netcdf(path)."
+        Message(
+            "A model with a {} cannot be written to a file. Use `dm.priors`, or one of PyMC's "
+            "standard continuous distributions with fixed numbers. To keep these draws alone, use "
+            "`fit.idata.to_netcdf(path)`.",
+            what,
+        )
     )

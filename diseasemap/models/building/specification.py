@@ -1,7 +1,6 @@
 """What terms and families share: they are frozen, and print as they were typed."""
 
 from dataclasses import MISSING, dataclass, fields
-from typing import Any
 
 
 @dataclass(frozen=True, repr=False)
@@ -11,12 +10,12 @@ class Specification:
         for part in sorted(fields(self), key=lambda part: bool(part.kw_only)):
             value = getattr(self, part.name)
             if part.default is MISSING:
-                shown.append(f"{part.name}=" * bool(part.kw_only) + _brief(value))
+                shown.append(f"{part.name}={_brief(value)}" if part.kw_only else _brief(value))
             elif _brief(value) != _brief(part.default):
                 shown.append(f"{part.name}={_brief(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     shape = () if hasattr(value, "owner") else getattr(value, "shape", ())
     return f"<{' by '.join(map(str, shape))}>" if shape else repr(value)

@@ -1,7 +1,6 @@
 """A unit-scale Gaussian over some levels, in the form in which it is sampled."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -9,6 +8,8 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...data_schemas import DataError
+from ...data_schemas.messages import Message
+from ...data_schemas.sources import Matrix
 from ..tensors import Tensor
 from .markov import Levels, Markov
 
@@ -38,15 +39,17 @@ class Process:
     suffix: str = ""
 
     @classmethod
-    def of_precision(cls, matrix: Any, sum_to_zero: bool | None = None) -> "Process":
+    def of_precision(cls, matrix: Matrix, sum_to_zero: bool | None = None) -> "Process":
         """The process with a fixed precision. By default it sums to zero if that is singular."""
         matrix = _checked(matrix)
         off_diagonal = matrix - sparse.diags_array(matrix.diagonal())
         balanced = np.abs(matrix.sum(axis=1)).max() <= _ZERO * matrix.max()
         if balanced and sum_to_zero is False:
             raise DataError(
-                "This precision leaves the effect's mean free, and that cannot be told from the "
-                "intercept. Use sum_to_zero=True."
+                Message(
+                    "This precision leaves the effect's mean free, and that cannot be told from "
+                    "the intercept. Use `sum_to_zero=True`."
+                )
             )
         if balanced and off_diagonal.max() <= 0:  # a graph's: flat only in each component's mean
             alone = sparse.diags_array(1.0 * (matrix.diagonal() == 0))
@@ -67,8 +70,10 @@ class Process:
         values, vectors = np.linalg.eigh(space.T @ (matrix @ space))
         if values[0] < -_ZERO * abs(values).max() or values[-1] <= 0:
             raise DataError(
-                "The precision has a negative eigenvalue, so no normal distribution has it. From "
-                "a matrix W of neighbours, make diag(W.sum(axis=1)) - W."
+                Message(
+                    "The precision has a negative eigenvalue, so no normal distribution has it. "
+                    "From a matrix W of neighbours, make `diag(W.sum(axis=1)) - W`."
+                )
             )
         proper, vectors = values > _ZERO * values[-1], space @ vectors
         basis = _canonical(vectors[:, proper] / np.sqrt(values[proper]))
@@ -80,7 +85,11 @@ class Process:
 
     @classmethod
     def in_basis(
-        cls, basis: np.ndarray, precision: Any, sums: np.ndarray, free: np.ndarray | None
+        cls,
+        basis: np.ndarray,
+        precision: sparse.csr_array,
+        sums: np.ndarray,
+        free: np.ndarray | None,
     ) -> "Process":
         """Standard normal coefficients, whose levels have a sparse precision and zero ``sums``."""
         size = _typical_size(basis)
@@ -143,7 +152,7 @@ def _canonical(columns: np.ndarray) -> np.ndarray:
     return columns @ (left @ right)
 
 
-def _checked(matrix: Any) -> sparse.csr_array:
+def _checked(matrix: Matrix) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix, dtype=float)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 1
     if not (square and matrix.nnz and np.isfinite(matrix.data).all()):

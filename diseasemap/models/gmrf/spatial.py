@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import laplacian
 
 from ...data_schemas import DataError, Neighbours
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import one_of
 from ..tensors import Tensor
 from .markov import Markov
@@ -23,8 +24,10 @@ def intrinsic(graph: Neighbours, islands: str = "normal") -> Markov:
     free = alone & (one_of("islands", islands, ["normal", "zero"]) == "normal")
     if alone.all():
         raise DataError(
-            "No area has a neighbour, so there is nothing to smooth over. Check the graph, or "
-            'use spatial="iid".'
+            Message(
+                "No area has a neighbour, so there is nothing to smooth over. Check the graph, or "
+                'use `spatial="iid"`.'
+            )
         )
     groups = np.full(len(graph), -1)
     groups[~free] = np.unique(graph.components[~free], return_inverse=True)[1]
@@ -76,8 +79,11 @@ def _laplacian(graph: Neighbours) -> sparse.csr_array:
 def _eigenvalues(matrix: sparse.csr_array) -> np.ndarray:
     if matrix.shape[0] > MAX_DENSE_AREAS:
         raise DataError(
-            f"Leroux fields and PCMixing need the graph's eigenvalues, for at most "
-            f"{MAX_DENSE_AREAS:,} areas; this graph has {matrix.shape[0]:,}. "
-            'Use spatial="bym2" with a Beta prior on the mixing.'
+            Message(
+                "Leroux fields and PCMixing need the graph's eigenvalues, for at most {:,} areas; "
+                'this graph has {:,}. Use `spatial="bym2"` with a Beta prior on the mixing.',
+                MAX_DENSE_AREAS,
+                matrix.shape[0],
+            )
         )
     return np.linalg.eigvalsh(matrix.toarray())

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from ...data_schemas import DataError
 from ...data_schemas.memory import require_memory
+from ...data_schemas.messages import Message
 from ..tensors import Tensor
 from .markov import Markov
 from .process import Process
@@ -27,8 +28,13 @@ def random_walk(length: int, order: int = 1) -> Process:
     """
     if length <= order:
         raise DataError(
-            f"A random walk of order {order} needs at least {order + 1} times, not {length}. "
-            "Give the data a time= column that has them, or use a model without a trend."
+            Message(
+                "A random walk of order {} needs at least {} times, not {}. Give the data a "
+                "`time=` column that has them, or use a model without a trend.",
+                order,
+                order + 1,
+                length,
+            )
         )
     remedy = "Merge times, or use AR1() in its place."
     require_memory(8 * 6 * order * length**2, f"a random walk over {length:,} steps", remedy)

@@ -4,6 +4,7 @@ link(risk[i,t]) = intercept + x'beta + spatial[i] + trend[t] + season[t] + inter
 """
 
 from ...data_schemas import AreaCounts, DataError
+from ...data_schemas.messages import Message
 from ..building.parameters import PriorChoices
 from ..composing import Recipe, factory
 from ..defaults import AUTO, is_auto
@@ -86,7 +87,9 @@ def areal(
         None: None,
     }
     if field is evolving and isinstance(walk, AR1):
-        raise DataError('spatial="leroux_ar1" is already an AR(1). Use trend="rw1" or None.')
+        raise DataError(
+            Message('`spatial="leroux_ar1"` is already an AR(1). Use `trend="rw1"` or `None`.')
+        )
     crossed = chosen("interaction", interaction, together)
     return Recipe(
         "Area model",
@@ -100,7 +103,11 @@ def areal(
 def require_counts(counts: AreaCounts, diseases: int) -> None:
     if len(counts.diseases) != diseases:
         raise DataError(
-            f"This model is for {diseases} disease(s), but the counts hold "
-            f"{list(counts.diseases)}. dm.shared_component takes two, as in "
-            'cases={"a": "column", "b": "column"}, and dm.compose any number.'
+            Message(
+                "This model is for {} disease(s), but the counts hold {}. `dm.shared_component` "
+                'takes two, as in `cases={{"a": "column", "b": "column"}}`, and `dm.compose` any '
+                "number.",
+                diseases,
+                list(counts.diseases),
+            )
         )

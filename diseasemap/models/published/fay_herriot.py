@@ -4,10 +4,10 @@ logit(direct[i]) ~ Normal(logit p[i], known variance[i])
 logit p[i] = intercept + x'beta + spatial[i]
 """
 
-from typing import Any
-
 from ...data_schemas import DataError, Formula, SampleSurvey
+from ...data_schemas.messages import Message
 from ...data_schemas.samples.sample import with_areas
+from ...data_schemas.sources import TableSource
 from ...data_schemas.validation.options import one_of, require
 from ..building.parameters import PriorChoices
 from ..composing import RECIPES, Factory, Recipe, build
@@ -27,7 +27,7 @@ def fay_herriot(
     covariates: str | None = None,
     *,
     spatial: str | None = "bym2",
-    areas: Any = None,
+    areas: TableSource | None = None,
     population: str | None = None,
     priors: PriorChoices = None,
 ) -> Model:
@@ -59,7 +59,7 @@ def fay_herriot(
     >>> example = dm.datasets.simulate_household_survey(seed=1)
     >>> model = dm.fay_herriot(example.data, "poverty", areas=example.polygons)
     """
-    require("The data", sample, SampleSurvey, "Wrap your table in dm.SampleSurvey(...).")
+    require("The data", sample, SampleSurvey, Message("Wrap your table in `dm.SampleSurvey(...)`."))
     options = {"covariates": covariates, "spatial": spatial, "priors": priors}
     return build("fay_herriot", with_areas(sample, areas, population), options, ())
 
@@ -75,7 +75,10 @@ def _recipe(
         Formula.variables_of(covariates, sample.rows.columns)
     except DataError as error:
         raise DataError(
-            f"{error} A covariate needs one value for each area: give a table of them as areas=."
+            Message(
+                "{} A covariate needs one value for each area: give a table of them as `areas=`.",
+                error,
+            )
         ) from None
     field = _FIELDS[one_of("spatial", spatial, _FIELDS)]
     if not len(sample.graph.pairs) and field not in (IID, None):

@@ -1,13 +1,12 @@
 """The terms that the factories' options stand for."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ...data_schemas.validation.options import one_of
 from ..terms import AR1, RandomWalk, Season, Term
 
 
-def chosen[T](argument: str, value: str | None, options: Mapping[Any, T]) -> T:
+def chosen[Key, T](argument: str, value: str | None, options: Mapping[Key, T]) -> T:
     return options[one_of(argument, value, options)]
 
 

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from ...data_schemas import AreaCounts, DataError
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import one_of
 from ..building.component import Component, Sum
 from ..building.latents import dimension
@@ -155,12 +156,17 @@ def _log_overall(counts: AreaCounts, overall: Mapping[str, float] | None) -> lis
     cases = np.sum(lower, axis=(0, 1), where=counts.observed)
     if not cases.all() and overall is None:
         raise DataError(
-            f"There is no case of {counts.diseases[cases.argmin()]!r} anywhere, so its level "
-            "cannot be estimated. Check the counts, or map the other disease with dm.areal."
+            Message(
+                "There is no case of {!r} anywhere, so its level cannot be estimated. Check the "
+                "counts, or map the other disease with `dm.areal`.",
+                counts.diseases[cases.argmin()],
+            )
         )
     if counts.exposure_kind == "expected":
         if overall is not None:
-            raise DataError("overall= is for populations; expected counts already hold the rates.")
+            raise DataError(
+                Message("`overall=` is for populations; expected counts already hold the rates.")
+            )
         return [0.0, 0.0]
     if overall is None:
         return np.log(cases / np.sum(counts.exposure, axis=(0, 1), where=counts.observed)).tolist()

@@ -7,8 +7,6 @@ cov(w*) = C = variance * exp(-decay * distance)
 Knots lose what varies between them, so by default this is the village logit, on every site.
 """
 
-from typing import Any
-
 from ...data_schemas import PointSurvey
 from ..building.parameters import PriorChoices
 from ..composing import Publication, Recipe, factory
@@ -16,7 +14,7 @@ from ..defaults import AUTO, is_auto
 from ..gp.fields import Field, Knots
 from ..priors import Gamma
 from ..terms import Linear
-from .village_logit import FIELD_ALONE, VAGUE, binomial, site_effects
+from .village_logit import FIELD_ALONE, VAGUE, Accuracy, binomial, site_effects
 
 _PAPER = Publication("Schur et al. (2011)", {"field": Knots(150, seed=0), **FIELD_ALONE})
 
@@ -32,8 +30,8 @@ def subset_gp(
     season: bool | int | str | None = AUTO,
     evolving: bool | str = AUTO,
     likelihood: str = AUTO,
-    sensitivity: Any = None,
-    specificity: Any = None,
+    sensitivity: Accuracy = None,
+    specificity: Accuracy = None,
     priors: PriorChoices = None,
     paper: bool = False,
 ) -> Recipe:

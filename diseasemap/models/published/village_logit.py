@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...data_schemas import PointSurvey
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import require
 from ..building.parameters import PriorChoices
 from ..composing import Publication, Recipe, factory
@@ -20,6 +21,8 @@ from ..gp.fields import Exact, Field
 from ..priors import InverseGamma, Normal, Prior, Uniform
 from ..terms import AR1, GaussianProcess, Interaction, Linear, Nugget, Term
 from .options import chosen, season_term, trend_term
+
+type Accuracy = float | str | Prior | None
 
 FIELD_ALONE = {
     "nugget": False,
@@ -46,8 +49,8 @@ def village_logit(
     season: bool | int | str | None = AUTO,
     evolving: bool | str = AUTO,
     likelihood: str = AUTO,
-    sensitivity: Any = None,
-    specificity: Any = None,
+    sensitivity: Accuracy = None,
+    specificity: Accuracy = None,
     priors: PriorChoices = None,
     paper: bool = False,
 ) -> Recipe:
@@ -100,11 +103,15 @@ def village_logit(
 
 
 def site_effects(
-    field: Any, nugget: bool | str, trend: str | None, season: Any, evolving: bool | str
+    field: Any,
+    nugget: bool | str,
+    trend: str | None,
+    season: bool | int | str | None,
+    evolving: bool | str,
 ) -> list[Term | None]:
     """The terms by site and by time."""
     for name, flag in {"nugget": nugget, "evolving": evolving}.items():
-        require(name, flag, (bool, np.bool_), "Use True or False.")
+        require(name, flag, (bool, np.bool_), Message("Use `True` or `False`."))
     process: Term = GaussianProcess(field)
     if evolving:  # under this name its parameters are called as a lasting field's are
         process = Interaction(GaussianProcess(field, name="spatial"), AR1(), name="spatial")
@@ -116,7 +123,7 @@ def site_effects(
     ]
 
 
-def binomial(likelihood: str, sensitivity: Any, specificity: Any) -> Family:
+def binomial(likelihood: str, sensitivity: Accuracy, specificity: Accuracy) -> Family:
     kinds = {AUTO: Binomial, "binomial": Binomial, "beta_binomial": BetaBinomial}
     kind = chosen("likelihood", likelihood, kinds)
     return kind(sensitivity=sensitivity, specificity=specificity)

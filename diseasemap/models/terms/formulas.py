@@ -7,6 +7,7 @@ from typing import Any, TypeGuard
 from ...data_schemas import DataError, Formula, find_column
 from ...data_schemas.formula.lags import Lag, lags_in
 from ...data_schemas.formula.special import Special, split
+from ...data_schemas.messages import Message
 from .group import Group
 from .linear import Linear, Offset
 from .smooth import Smooth
@@ -75,8 +76,9 @@ def _quoted(formula: str, columns: Collection[str]) -> str:
 
 def _parts(term: object, columns: Collection[str]) -> Iterator[Term]:
     if not isinstance(term, Term):
-        hint = f"dm.terms.Linear({term!r})" if isinstance(term, str) else "dm.terms.BYM2()"
-        raise DataError(f"{term!r} is not a term. Give each on its own, with brackets: {hint}.")
+        example = f"Linear({term!r})" if isinstance(term, str) else "BYM2()"
+        remedy = Message("Give each on its own, with brackets: `dm.terms.{}`.", example)
+        raise DataError(f"{term!r} is not a term. " + remedy)
     if not isinstance(term, Linear):
         yield term
         return

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...data_schemas import DataError
 from ...data_schemas.errors import listing
+from ...data_schemas.messages import Message
 from ...data_schemas.validation.options import one_of, whole_number
 from ..building.axes import Axis, Placement
 from ..building.latents import dimension
@@ -52,7 +53,7 @@ class Season(Term):
     def axis(self, scope: Scope) -> Axis:
         times = scope.data.time_axis
         if times is None:
-            raise DataError("A season needs times. Give the data a time= column.")
+            raise DataError(Message("A season needs times. Give the data a `time=` column."))
         period = self.period or times.steps_a_year
         if period is None or (times.steps_a_year is None and period >= times.length):
             raise DataError(

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from scipy.linalg import helmert
 
 from ...data_schemas import DataError, Rows
+from ...data_schemas.messages import Message
 from ..building.component import Component, Sum, Wrapper, also_by, declared_by
 from ..building.conditionals import Conditional, Lookup
 from ..building.latents import dimension
@@ -69,8 +70,11 @@ class Shared(Term):
 def require_diseases(term: Term, scope: Scope) -> None:
     if not scope.data.outcome_names or scope.nested:
         raise DataError(
-            f'{type(term).__name__} is for several diseases, as in dm.AreaCounts(cases={{"a": '
-            '"column", "b": "column"}), and cannot stand inside another term.'
+            Message(
+                '{} is for several diseases, as in `dm.AreaCounts(cases={{"a": "column", "b": '
+                '"column"}})`, and cannot stand inside another term.',
+                type(term).__name__,
+            )
         )
 
 

@@ -1,14 +1,14 @@
 """An effect with the user's own precision matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ...data_schemas import DataError, find_column
+from ...data_schemas.sources import Matrix
 from ...data_schemas.validation.labels import as_ids, positions_of
 from ..building.levels import Unit
 from ..building.scope import Scope
@@ -33,9 +33,9 @@ class Structured(Term):
     """
 
     column: str
-    _matrix: Any
+    _matrix: sparse.csr_array
     _: KW_ONLY
-    _levels: Sequence[Any] | None = None
+    _levels: Sequence[Hashable] | None = None
     sum_to_zero: bool | None = None
 
     description = "a normal effect with the precision supplied"
@@ -44,7 +44,7 @@ class Structured(Term):
     def __init__(
         self,
         column: str,
-        precision: Any,
+        precision: Matrix,
         *,
         sum_to_zero: bool | None = None,
         name: str | None = None,
@@ -85,7 +85,7 @@ class Structured(Term):
         return Unit(axis, [Process.of_precision(matrix, self.sum_to_zero)])
 
 
-def _aligned(table: pd.DataFrame) -> tuple[np.ndarray, tuple[Any, ...]]:
+def _aligned(table: pd.DataFrame) -> tuple[np.ndarray, tuple[Hashable, ...]]:
     """The matrix with its columns in the order of its rows, and those rows' labels."""
     ids = as_ids(table.index, "The precision's index")
     order = positions_of(table.columns, ids, "The precision's header")

@@ -11,6 +11,7 @@ import shapely
 
 from ...data_schemas import DataError, Grid, find_column
 from ...data_schemas.errors import counted, listing
+from ...data_schemas.messages import Message, joined
 from ...data_schemas.population.residents import read_regions, residents
 from ...data_schemas.printing import printable
 from ...data_schemas.rows import Held
@@ -146,7 +147,7 @@ def treatment_plan(
     """
     level = check_level(level)
     require_fit(fit, "treatment_plan")
-    require("grid", grid, Grid, "Make one with dm.Grid.from_rasters or dm.Grid.over.")
+    require("grid", grid, Grid, Message("Make one with `dm.Grid.from_rasters` or `dm.Grid.over`."))
     pixels = rows_for(fit.model, grid, at)
     if not fit.model.likelihood.bounded:
         raise DataError("Guidelines class districts by prevalence, and this is a model of counts.")
@@ -158,8 +159,11 @@ def treatment_plan(
     require_no_overlap(polygons.geometry)
     if (reasons := doubts(fit)) and not force:
         raise DataError(
-            f"This fit gives no treatment plan. {' '.join(reasons)} "
-            "To see the plan nevertheless, pass force=True."
+            Message(
+                "This fit gives no treatment plan. {} To see the plan nevertheless, pass "
+                "`force=True`.",
+                joined(" ", reasons),
+            )
         )
     groups = on_grid(pixels, polygons, residents(grid, polygons.geometry, population, density))
     rng = np.random.default_rng(seed)
@@ -256,12 +260,16 @@ def shares_by_class(
     """The share that is treated, district by class."""
     classes = guideline.classes
     treated = [name for name, rounds in zip(classes, guideline.rounds, strict=True) if rounds]
-    form = "eligible={" + ", ".join(f'"{name}": ...' for name in treated) + "}"
+    form = Message("`eligible={{{}}}`", ", ".join(f'"{name}": ...' for name in treated))
     if isinstance(eligible, Mapping) and not set(regions.index) <= set(eligible):
         if not set(treated) <= set(eligible) <= set(classes):
             raise DataError(
-                f"eligible= names {listing(eligible)}. Give a share for each class that "
-                f"{guideline.name} treats: {form}."
+                Message(
+                    "`eligible=` names {}. Give a share for each class that {} treats: {}.",
+                    listing(eligible),
+                    guideline.name,
+                    form,
+                )
             )
         nobody = np.zeros(len(regions))
         shares = [eligible_share(eligible[c], regions) if c in treated else nobody for c in classes]
@@ -282,8 +290,12 @@ def eligible_share(eligible: Eligible, regions: gpd.GeoDataFrame) -> np.ndarray:
     if wrong.any():
         where = f" in {listing(regions.index[wrong])}" if isinstance(eligible, str) else ""
         raise DataError(
-            f"eligible={eligible!r} is not a share of the population{where}. It must be above 0 "
-            "and at most 1: write 94% as 0.94."
+            Message(
+                "`eligible={!r}` is not a share of the population{}. It must be above 0 and at "
+                "most 1: write 94% as 0.94.",
+                eligible,
+                where,
+            )
         )
     return share
 
