@@ -9,7 +9,7 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from ..data_schemas import AreaCounts, Grid, Neighbours, PointCounts, PointSurvey, SampleSurvey
+from ..data_schemas import AreaCounts, Grid, Neighbours, Observations, SampleSurvey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -20,7 +20,7 @@ class Dataset:
     ----------
     title : str
         What the data are. It starts with "Simulated" if they are.
-    data : PointSurvey, PointCounts, AreaCounts or SampleSurvey
+    data : PointSurvey, PointCounts, Observations, AreaCounts or SampleSurvey
         Ready to be given to a model.
     table : pandas.DataFrame
         The table that ``data`` was made from.
@@ -41,7 +41,7 @@ class Dataset:
     """
 
     title: str
-    data: PointSurvey | PointCounts | AreaCounts | SampleSurvey
+    data: Observations | AreaCounts | SampleSurvey
     table: pd.DataFrame
     polygons: gpd.GeoDataFrame | None = None
     graph: Neighbours | None = None
