@@ -99,7 +99,7 @@ def backtested(fit: Fit, predictions: pd.DataFrame, by_area: pd.DataFrame) -> li
 def totals(fit: Fit, table: pd.DataFrame, regions: Regions) -> pd.DataFrame:
     """Totals over the data's rows. An area is public, but any other group may be a few people."""
     data = fit.model.data
-    public = data.geometry.graph is not None
+    public = data.geometry.is_public and data.rows.exhaustive
     if not is_withholding() or (public and "observed" not in table):
         return table
     withheld = Withheld(data)
@@ -113,4 +113,4 @@ def totals(fit: Fit, table: pd.DataFrame, regions: Regions) -> pd.DataFrame:
             for _, own in pd.Series(rows).groupby(group)
         ]
         table = blanked(table, ~np.array(shown), ["observed"])
-    return table if public else table[~is_few(withheld.people(group, rows))]
+    return table if public else table[~is_few(withheld.headcount.people(group, rows))]
