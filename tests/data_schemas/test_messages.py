@@ -16,27 +16,8 @@ from diseasemap.data_schemas.messages import Cells, Code, Message, discreet, in_
 
 SOURCE = Path(dm.__file__).parent
 NOT_YET_CONVERTED: set[str] = {
-    "data_schemas/counts.py",
-    "data_schemas/data.py",
-    "data_schemas/grid.py",
-    "data_schemas/history.py",
     "data_schemas/observations.py",
-    "data_schemas/panel.py",
-    "data_schemas/population/residents.py",
-    "data_schemas/rows.py",
-    "datasets/real_areas.py",
-    "fitting/engine/system.py",
-    "fitting/routes.py",
-    "models/building/axes.py",
-    "models/composing.py",
-    "models/gp/advice.py",
-    "models/gp/fields.py",
-    "models/model.py",
-    "models/terms/evolving_field.py",
     "prediction/changes.py",
-    "prediction/maps.py",
-    "prediction/predictor.py",
-    "prediction/rows.py",
     "reporting/report/document.py",
 }
 # These hold settings, as a user writes them, and no Python.
