@@ -43,7 +43,7 @@ class Draws:
             )
         return values.reshape(len(self), *values.shape[2:]).astype(float, copy=False)
 
-    def take(self, draws: np.ndarray | slice) -> "Draws":
+    def take(self, draws: np.ndarray | slice | list[int]) -> "Draws":
         """Some of the draws of each chain."""
         return Draws(self.graph, self.posterior.isel(draw=draws))
 

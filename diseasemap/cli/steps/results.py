@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...data_schemas.errors import DataError, warn
@@ -41,7 +43,11 @@ class Results:
         return allowed
 
     def draw[**P](
-        self, name: str, plot: Callable[P, object], *arguments: P.args, **options: P.kwargs
+        self,
+        name: str,
+        plot: Callable[P, Axes | np.ndarray],
+        *arguments: P.args,
+        **options: P.kwargs,
     ) -> None:
         try:
             self.figures[name] = Entry(name, "", "", partial(plot, *arguments, **options)).draw()
