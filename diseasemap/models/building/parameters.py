@@ -66,6 +66,13 @@ class Details(TypedDict, total=False):
     checked: bool
 
 
+class Options(Details, total=False):
+    """The prior that ``priors="pc"`` chooses, and other names that may carry a prior."""
+
+    pc: Prior
+    aliases: Mapping[str, tuple[Conversion, Support]]
+
+
 class Parameters:
     """Declares the parameters of the PyMC model that is being built.
 

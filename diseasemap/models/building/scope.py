@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pymc as pm
@@ -18,7 +18,7 @@ from .axes import Axis
 from .component import Component
 from .effects import Effect, folded
 from .latents import Name
-from .parameters import Parameters, Support, derived
+from .parameters import PC_SD, Options, Parameters, Support, derived
 from .reported import Reported, Slopes
 from .rescaling import Rescaling
 from .scale import Scale, in_every_row
@@ -91,11 +91,11 @@ class Scope:
         common = (each for each in self.slopes if each.name == "beta")
         return next((each for each in common if each.copy == self.index[: len(each.copy)]), None)
 
-    def copy(self, dim: str, position: int, number: int | None = None, **changes: Any) -> "Scope":
+    def copy(self, dim: str, position: int, number: int | None = None) -> "Scope":
         """The scope of one copy."""
         label = str(pm.modelcontext(None).coords[dim][position])
         one = Copy(dim, position, label, position + 1 if number is None else number)
-        return replace(self, copies=(*self.copies, one), nested=True, **changes)
+        return replace(self, copies=(*self.copies, one), nested=True)
 
     def areas(self) -> Axis:
         """The areas of the data's graph, which is the axis's ``graph``."""
@@ -130,7 +130,7 @@ class Scope:
         support: Support | None = None,
         *,
         bare: bool = False,
-        **options: Any,
+        **options: Unpack[Options],
     ) -> Tensor:
         """A parameter called ``<term's name>_<name>``, with this default prior.
 
@@ -148,13 +148,15 @@ class Scope:
     def qualified(self, name: str, *, bare: bool = False) -> str:
         return name if not self.name or (bare and not self.named) else f"{self.name}_{name}"
 
-    def sd(self, name: str = "", **options: Any) -> Tensor:
+    def sd(self, name: str = "", *, pc: Prior = PC_SD, report: str = "sd") -> Tensor:
         """The term's scale, ``<name>_sd``."""
         name, declare = name or self.name, self.parameters.sd
         if name in self.sds:
             return self._own(self.sds[name])
-        options |= {"dims": self.dims, "per": self.per, "unit": self.scale.unit}
-        return self._once(f"{name}_sd", lambda: declare(name, **options))
+        dims, per, unit = self.dims, self.per, self.scale.unit
+        return self._once(
+            f"{name}_sd", lambda: declare(name, dims=dims, per=per, unit=unit, pc=pc, report=report)
+        )
 
     def noise_sd(self, prior: Prior) -> Tensor:
         """A family's ``noise_sd``, with this default prior in sds of the outcome."""

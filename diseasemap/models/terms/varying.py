@@ -94,7 +94,7 @@ class Varying(Term):
         per = np.array([_spread(scope, *pair) for pair in zip(labels, columns, strict=True)])
         parts, deviations = [], {}
         for j, k in enumerate(chosen):
-            own = scope.copy(dim, j, k + 1, per=per)
+            own = replace(scope.copy(dim, j, k + 1), per=per)
             local, record = self._local(own, labels[j], columns[j], linear.variables)
             parts.append(replace(local, symbol=also_by(local.symbol, labels[j])))
             deviations[k] = record.value
