@@ -141,7 +141,8 @@ def fitted(fit: Fit, count: int | None = None) -> Stored:
     """
     model, data = fit.model, fit.model.data
     likelihood, draws = model.likelihood, select(fit, count)
-    values = np.full((len(data.rows), draws.sizes["draw"]), np.nan)
+    values = np.empty((len(data.rows), draws.sizes["draw"]))
+    values[~model.outcome.observed] = np.nan
     for part in blocks(values.shape[1], len(values)):
         some = draws.isel(draw=part)
         if "risk" in some:

@@ -1,6 +1,7 @@
 """The HTML page that a report and a paper's results both fill in."""
 
 import base64
+import html
 import io
 import re
 
@@ -37,8 +38,10 @@ def _base64(png: bytes) -> str:
 def _cells(table: pd.DataFrame) -> dict[str, object]:
     """A table as text. The ``labels`` of its index line up on the left, the rest on the right."""
     flat = flatten(table)
+    # Jinja's own escaping, cell by cell, would take seconds for a large map's table.
+    escaped = (map(html.escape, column) for column in text_columns(flat, commas=True))
     return {
         "head": [re.sub(".*_(?=(lower|upper)$)", "", name).replace("_", " ") for name in flat],
         "labels": flat.shape[1] - table.shape[1],
-        "rows": zip(*text_columns(flat, commas=True), strict=True),
+        "escaped_rows": zip(*escaped, strict=True),
     }

@@ -24,6 +24,7 @@ from ....models.draws import Draws
 from ....models.terms.linear import Regression
 from ....prediction.draws import posterior_of
 from ...coefficients import round_step, usual_range
+from ...disclosure import cell_of_each_row
 from ...effects import EffectScale
 from ...estimates import Estimates
 from .amount import step_name
@@ -82,6 +83,9 @@ def covariates_of(estimates: Estimates) -> Iterator[Covariate]:
     if estimates.disease:
         mine = data.rows.indices["disease"][outcome.index] == estimates["disease"][0]
     cases = (outcome.y + outcome.lower) / 2 if outcome.quantity.is_counted else outcome.exposure
+    if data is not estimates.data:  # each pixel has its share of its area's cases
+        area = cell_of_each_row(data)[outcome.index]
+        cases = cases * outcome.exposure / np.bincount(area, outcome.exposure)[area]
     chosen, weights = _by_cases(cases[mine])
     rows, drifting = data.rows.take(outcome.index[mine][chosen]), " ".join(model.drift.columns)
     draws, grouped = model.draws(posterior_of(fit)), dict[str, list[str]]()

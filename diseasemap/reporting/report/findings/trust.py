@@ -116,8 +116,8 @@ def _on_grid(fit: Fit, prediction: xr.Dataset | None) -> list[Statement]:
     if Quantity.from_attrs(prediction.attrs).change:
         return []
     template = "For a typical place on the map it may be {span}."
-    if varies_by_place(fit):
-        template += " The map is least sure far from the data."
+    if varies_by_place(fit) and not fit.model.data.geometry.is_public:
+        template += " The map is least sure far from the surveyed sites."
     return [say_if_sure(template, span=_typical_span(fit, prediction))]
 
 
