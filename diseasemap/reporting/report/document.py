@@ -139,7 +139,9 @@ def report(
 def _words(fit: Fit, cases: str | None, denominator: str | None, per: int | None) -> Words:
     for name, text in {"cases": cases, "denominator": denominator}.items():
         if text is not None and not (isinstance(text, str) and text.strip()):
-            raise DataError(f'{name}= takes a word in the plural, such as "births", not {text!r}.')
+            raise DataError(
+                Message('`{}=` takes a word in the plural, such as "births", not {!r}.', name, text)
+            )
     usual = words_of(fit)
     per = usual.per if per is None else whole_number("per", per, 1)
     return Words(cases or usual.cases, denominator or usual.denominator, per)
