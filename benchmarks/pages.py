@@ -4,7 +4,7 @@ import textwrap
 import warnings
 
 import diseasemap as dm
-from diseasemap.reporting.export import flatten, format_cell
+from diseasemap.reporting.formatting import flatten, format_cell
 
 
 def markdown(table, digits=3):

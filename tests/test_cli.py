@@ -262,7 +262,7 @@ def test_inputs_and_settings_are_never_replaced(capsys):
 
 
 def test_a_tally_is_refused_by_its_setting_and_a_report_holds_the_forecast(monkeypatch, capsys):
-    monkeypatch.setattr("diseasemap.reporting.plot._figures.Entry.draw", lambda _: Figure((1, 1)))
+    monkeypatch.setattr("diseasemap.reporting.plot.catalogue.Entry.draw", lambda _: Figure((1, 1)))
     monkeypatch.setattr("diseasemap.reporting.plot.figures", lambda *_, **__: {})
     pd.read_csv("months.csv").drop([3, 40]).query("cases > 0").to_csv("months.csv", index=False)
     assert main(["run", write(MONTHS), "--out", "out"]) == 2

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import rioxarray  # noqa: F401  (registers .rio)
 import xarray as xr
+from matplotlib.figure import Figure
 
 import diseasemap as dm
 from tests import small
@@ -34,7 +35,7 @@ def name(request):
 
 @pytest.fixture
 def write(name, fit, monkeypatch):
-    monkeypatch.setattr("diseasemap.reporting.html_report._pictures", lambda *_: [])  # for speed
+    monkeypatch.setattr("diseasemap.reporting.plot.catalogue.Entry.draw", lambda _: Figure((1, 1)))
     return {
         "fit": fit.save,
         "report": lambda path: dm.report(fit, path),

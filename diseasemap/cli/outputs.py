@@ -20,8 +20,8 @@ from ..fitting.diagnostics.failures import failure_of, provenance
 from ..fitting.storage.columns import Keep
 from ..models import Model
 from ..prediction.trust import doubts
-from ..reporting._words import reworded, rewording, speaking, words_of
 from ..reporting.disclosure import Withheld, handing_on, shown_dropped
+from ..reporting.units import reworded, rewording, speaking, words_of
 from .analysis import Analysis
 from .console import Console
 from .folder import Folder

@@ -20,7 +20,7 @@ STEPS = "[outbreaks]\nfalse_alarms = 1\n[validation]\nholdout = 0.5\n"
 @pytest.fixture(autouse=True)
 def _no_pictures(monkeypatch):
     """They take most of the time, and tests/reporting/test_disclosure.py looks at them."""
-    monkeypatch.setattr("diseasemap.reporting.plot._figures.Entry.draw", lambda _: Figure((1, 1)))
+    monkeypatch.setattr("diseasemap.reporting.plot.catalogue.Entry.draw", lambda _: Figure((1, 1)))
     monkeypatch.setattr("diseasemap.reporting.plot.figures", lambda *_, **__: {})
 
 

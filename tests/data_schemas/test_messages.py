@@ -18,7 +18,6 @@ SOURCE = Path(dm.__file__).parent
 NOT_YET_CONVERTED: set[str] = {
     "data_schemas/observations.py",
     "prediction/changes.py",
-    "reporting/report/document.py",
 }
 # These hold settings, as a user writes them, and no Python.
 SETTINGS = {"cli/calls.py", "cli/schema.py"}

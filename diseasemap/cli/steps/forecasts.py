@@ -7,7 +7,7 @@ from ...data_schemas.errors import listing
 from ...prediction import aggregate, forecast_quantiles, predict
 from ...prediction.regions.groups import region_of_each
 from ...reporting import plot
-from ...reporting.plot._figures import shown_forecast
+from ...reporting.disclosure import shown_forecast
 from .. import withholding
 from ..analysis import Analysis
 from ..settings import Options

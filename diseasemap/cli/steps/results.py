@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ...data_schemas.errors import DataError, warn
 from ...fitting import Fit
 from ...prediction.trust import gives_totals
-from ...reporting.plot._figures import Entry
+from ...reporting.plot.catalogue import Entry
 from ..settings import Options
 
 _POSITIONS = ("geometry", "spatial_ref", "observed")

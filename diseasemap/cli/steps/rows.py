@@ -11,8 +11,7 @@ from ...prediction import outbreaks as find_outbreaks
 from ...prediction import predict
 from ...prediction.cases import case_thresholds
 from ...prediction.rows import rows_for
-from ...reporting.disclosure import Withheld
-from ...reporting.plot._figures import shown_forecast
+from ...reporting.disclosure import Withheld, shown_forecast
 from .. import withholding
 from ..analysis import Analysis
 from ..settings import Options

@@ -13,7 +13,7 @@ from diseasemap.fitting.storage.models import probe
 from diseasemap.fitting.storage.values import classes_in
 from diseasemap.models.published.shared_component import Overall
 from diseasemap.prediction.predictor import Predictor
-from diseasemap.reporting._methods import methods
+from diseasemap.reporting.report.methods import methods
 from tests import small
 from tests.compositions import COMPOSED, EVERY, OWN_CLASSES, partly_slow
 
