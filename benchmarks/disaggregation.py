@@ -14,7 +14,8 @@ import pandas as pd
 
 import diseasemap as dm
 
-from .published import madagascar_model, published_values
+from .published import madagascar_model
+from .reproduce import published_values
 from .west_africa import best_model, read_survey
 
 QUIET = {"seed": 1, "cores": 1, "progress": False}

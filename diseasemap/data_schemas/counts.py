@@ -18,6 +18,7 @@ from .geometry import Areas
 from .grid import Grid
 from .io.tables import as_table
 from .layers import Categorical, declared_classes
+from .memory import require_memory
 from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
@@ -52,7 +53,7 @@ from .validation.totals import without_totals
 from .words import Words, crude_rate
 
 _ROUNDABLE = 20  # people
-_MOST_PIECES = 5_000_000  # over all times
+_BYTES_A_PIECE = 1600  # at each time, at the peak of building a default model
 _MOST_NODES = 20_000
 
 
@@ -335,7 +336,8 @@ class AreaCounts(Panel):
                 Message("With a table of smaller areas, `population=` names its column.")
             )
         remedy = Message("Use a coarser grid, with `resolution_km=`, or longer periods.")
-        limits.check(pieces.shares.nnz * self.length, _MOST_PIECES, "pixels by times", remedy)
+        size = pieces.shares.nnz * self.length
+        require_memory(_BYTES_A_PIECE * size, f"{size:,} pixels by times", remedy)
 
         notes += self._unlike_populations(pieces)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -173,11 +174,17 @@ class Rows:
         if not at:
             return self
         split = self.split
-        values = {k: self._given_by(k, v) if callable(v) else v for k, v in at.items()}
+
+        @cache
+        def values() -> Held:
+            return {k: self._given_by(k, v) if callable(v) else v for k, v in at.items()}
+
+        if split is None:  # a function is for the pieces, which may have more columns than a sum
+            values()
 
         def read(names: Sequence[str]) -> pd.DataFrame:
             table = self.table([name for name in names if name not in at])
-            return table.assign(**{name: values[name] for name in names if name in at})
+            return table.assign(**{name: values()[name] for name in names if name in at})
 
         return replace(
             self,
