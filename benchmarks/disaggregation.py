@@ -15,7 +15,6 @@ import pandas as pd
 import diseasemap as dm
 
 from .published import madagascar_model
-from .reproduce import published_values
 from .west_africa import best_model, read_survey
 
 QUIET = {"seed": 1, "cores": 1, "progress": False}
@@ -32,7 +31,8 @@ def speed(options):
     dm.fit(best_model(survey.take(np.arange(0, len(survey), 20))), method="laplace", **QUIET)
     yardstick = timed_fit(lambda: best_model(survey), "laplace")[1]
     print(f"West Africa, Laplace: {yardstick:.1f} s")
-    published = published_values("madagascar").iloc[1:]
+    published = pd.read_csv(Path(__file__).with_name("published.csv"), index_col="quantity")
+    published = published[published["analysis"] == "madagascar"].drop("intercept")
     for method in options.methods:
         fit, seconds = timed_fit(lambda: madagascar_model(fine), method)
         slopes = fit.idata["posterior"]["beta"].mean(["chain", "draw"]).to_series()
