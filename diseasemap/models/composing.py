@@ -274,6 +274,7 @@ def departures(model: Model) -> dict[str, object]:
     ours = {name: rule(given) for name, rule in defaults.RULES.items() if name in settled}
     if isinstance(settled.get("field"), Exact | Vecchia):  # either will do
         del ours["field"]
+    ours.pop("spatial", None)  # a matter of choice, and no remedy
     return {name: value for name, value in ours.items() if value and value != settled[name]}
 
 

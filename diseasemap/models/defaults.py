@@ -98,15 +98,15 @@ def evolving(given: Given) -> bool:
     return given.rounds > 1 and affordable and not given.has("interaction")
 
 
-def field(given: Given) -> Field | None:
-    """Both keep all the short-range variation, which knots would lose.
+def spatial(given: Given) -> str:
+    """Under sums over pixels a smooth field, since a risk does not stop at an area's border."""
+    if given.data.support.geometry.sites is None:
+        return "bym2"
+    return "iid" if any(isinstance(term, GaussianProcess) for term in given.terms) else "field"
 
-    Under sums over pixels it is a smoother one, which interpolation serves better.
-    """
-    if given.data.coords:
-        stated = any(isinstance(term, GaussianProcess) for term in given.terms)
-        has_nodes = given.data.support.geometry.sites is not None
-        return Vecchia(kernel="matern32") if has_nodes and not stated else None
+
+def field(given: Given) -> Field:
+    """Both keep all the short-range variation, which knots would lose."""
     return Exact() if given.sites * given.rounds <= _MOST_EXACT else Vecchia()
 
 
@@ -122,7 +122,7 @@ def nugget(given: Given) -> bool:
 
 
 RULES: dict[str, Callable[[Given], object]] = {
-    rule.__name__: rule for rule in (trend, season, interaction, evolving, field, nugget)
+    rule.__name__: rule for rule in (spatial, trend, season, interaction, evolving, field, nugget)
 }
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..data_schemas import DataError, Rows
 from ..data_schemas.errors import listing, warn
@@ -59,7 +60,8 @@ class Predictor(RowDraws):
         data, likelihood, total = model.data, model.likelihood, model.total
         self._nugget = nugget = one_of("nugget", nugget, ("average", "draw", "omit"))
         split = None if rows.split is None else rows.split()
-        pieces, self._shares = (split.pieces, split.shares) if split else (rows, None)
+        pieces = rows if split is None else split.pieces
+        self._shares: sparse.csr_array | None = None if split is None else split.shares
         self._total, self._located, self.size = total, total.locate(pieces), len(rows)
         self.rows, most = rows, None if rows.own else data.geometry.most_draws
         chosen = model.draws(select(fit, draws, at_most=most))
