@@ -24,9 +24,6 @@ SCIPY = {
 OWN = dict(zip(FAMILIES, ["noise_sd", "noise_sd", "shape", "shape"], strict=True))
 RING = dm.Neighbours.from_edges([(k, (k + 1) % 10) for k in range(10)])
 QUICK = {"method": "laplace", "seed": 1, "cores": 1, "progress": False}
-needs_the_standard_scale = pytest.mark.xfail(
-    strict=True, reason="the engine does not yet use families.standard"
-)
 
 
 def table(family="gaussian"):
@@ -145,9 +142,9 @@ def test_the_posterior_is_the_same_in_any_unit(family, name, factor):
 @pytest.mark.parametrize(
     ("family", "factor"),
     [
-        pytest.param("gaussian", 1e6, marks=needs_the_standard_scale),
+        ("gaussian", 1e6),
         ("gaussian", 1e-4),
-        pytest.param("weibull", 1e6, marks=needs_the_standard_scale),
+        ("weibull", 1e6),
         ("lognormal", 1e6),
         ("gamma", 1e-4),
     ],
