@@ -168,6 +168,8 @@ def _adapt(chain: Chain, acceptance: float, whitening: Whitening) -> None:
         moving = 1 - (1 - rate) ** jumps
         each = 1 + system.sparsity.shape.cost + (2 if system.density.random else 0)
         each += 0 if whitening.sites.cavities is None else 4
+        if system.gaps is not None:  # a step through the pixels costs about half a factorisation
+            each = min(each, 2)
         steps = 1 if system.likelihood.quadratic else 2**chain.depth
         chain.jumps = int(jumps[np.argmax(moving / (2 - moving) / (each * jumps + steps + 2))])
         chain.local_share = 0.05 if rate > 0.5 else 0.15 if rate > 0.15 else 0.5
