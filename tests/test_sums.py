@@ -132,6 +132,22 @@ def test_a_map_with_a_field_adds_up_and_is_nearer_the_truth_than_flat_districts(
     assert float((np.log(ours["mean"]) - truth).std()) < 0.7 * flat
 
 
+def test_each_districts_pixels_add_up_to_its_total_even_if_the_raster_has_other_people():
+    made, rng = example()[0], np.random.default_rng(0)
+    table = made.table.assign(people=made.table["people"] * rng.uniform(0.8, 1.2, 16))
+    counts = dm.AreaCounts(table, made.graph, area="district", cases="cases", population="people")
+    model = dm.areal(counts.over(made.grid, population=made.population), "vegetation")
+    assert "decay" in model.priors
+    fit = dm.fit(model, method="laplace", draws=100, **QUIET)
+    options = {"id": "district", "force": True}
+    totals = dm.aggregate(fit, made.grid, made.polygons, population=made.population, **options)
+    expected = dm.predict(fit)["mean"].values * table["people"].values
+    assert totals["cases"].to_numpy() == pytest.approx(expected, rel=1e-4)
+    children = made.population.copy(data=made.population.values / 5)
+    totals = dm.aggregate(fit, made.grid, made.polygons, population=children, **options)
+    assert totals["population"].to_numpy() == pytest.approx(made.table["people"] / 5, rel=1e-4)
+
+
 def test_a_what_if_changes_every_pixel():
     fit, made = fitted(), example()[0]
     greener = {"vegetation": lambda rows: rows.vegetation + 1}

@@ -7,7 +7,15 @@ the files is only read, so a class can share one offline.
 """
 
 from .dataset import Dataset
-from .real_areas import glasgow, new_york, north_carolina_sids, scotland, valencia, west_yorkshire
+from .real_areas import (
+    glasgow,
+    madagascar,
+    new_york,
+    north_carolina_sids,
+    scotland,
+    valencia,
+    west_yorkshire,
+)
 from .real_measurements import galicia, leukaemia
 from .real_points import benin, gambia, loaloa, pacific_cod, rongelap, west_africa
 from .real_series import dengue, ohio
@@ -16,6 +24,7 @@ from .simulated_measurements import simulate_survival, simulate_wells
 from .simulated_points import simulate_surveys, simulate_villages
 from .simulated_rounds import simulate_rounds, simulate_traps
 from .simulated_samples import simulate_household_survey
+from .simulated_totals import simulate_district_totals
 
 __all__ = [
     "Dataset",
@@ -26,12 +35,14 @@ __all__ = [
     "glasgow",
     "leukaemia",
     "loaloa",
+    "madagascar",
     "new_york",
     "north_carolina_sids",
     "ohio",
     "pacific_cod",
     "rongelap",
     "scotland",
+    "simulate_district_totals",
     "simulate_household_survey",
     "simulate_rounds",
     "simulate_space_time",

@@ -5,12 +5,25 @@ link(risk[i,t]) = intercept + x'beta + spatial[i] + trend[t] + season[t] + inter
 
 from ...data_schemas import AreaCounts, DataError
 from ...data_schemas.messages import Message
+from ...data_schemas.validation.options import spells
 from ..building.parameters import PriorChoices
 from ..composing import Recipe, factory
 from ..defaults import AUTO, is_auto
 from ..families.names import as_family
+from ..gp.fields import Vecchia
 from ..priors import Uniform
-from ..terms import AR1, BYM, BYM2, ICAR, IID, Interaction, Leroux, Linear, RandomWalk
+from ..terms import (
+    AR1,
+    BYM,
+    BYM2,
+    ICAR,
+    IID,
+    GaussianProcess,
+    Interaction,
+    Leroux,
+    Linear,
+    RandomWalk,
+)
 from .options import chosen, season_term, trend_term
 
 
@@ -19,7 +32,7 @@ def areal(
     counts: AreaCounts,
     covariates: str | None = None,
     *,
-    spatial: str | None = "bym2",
+    spatial: str | None = AUTO,
     trend: str | None = AUTO,
     season: bool | int | str | None = AUTO,
     interaction: str | None = AUTO,
@@ -34,7 +47,8 @@ def areal(
     counts : AreaCounts
     covariates : str, optional
         A formula, such as ``"poverty + s(rain) + (1 | province)"``.
-    spatial : {"bym2", "bym", "icar", "iid", "leroux", "leroux_ar1", None}
+    spatial : {"auto", "bym2", "bym", "icar", "iid", "leroux", "leroux_ar1", "field", None}
+        By default BYM2; or for sums over pixels ``"field"``, a Gaussian process beside ``"iid"``.
         ``"leroux_ar1"`` is a Leroux field that is autoregressive in time.
     trend : {"auto", "rw1", "rw2", "ar1", None}
         By default a first-order walk, if the counts have ``time=``.
@@ -73,6 +87,7 @@ def areal(
         "bym": BYM(islands=islands),
         "icar": icar,
         "iid": IID(),
+        "field": IID(),
         "leroux": Leroux(),
         "leroux_ar1": evolving,
         None: None,
@@ -91,9 +106,10 @@ def areal(
             Message('`spatial="leroux_ar1"` is already an AR(1). Use `trend="rw1"` or `None`.')
         )
     crossed = chosen("interaction", interaction, together)
+    smooth = GaussianProcess(Vecchia(kernel="matern32")) if spells(spatial, "field") else None
     return Recipe(
         "Area model",
-        [Linear(covariates or ""), field, walk, season_term(season), crossed],
+        [Linear(covariates or ""), smooth, field, walk, season_term(season), crossed],
         None if is_auto(likelihood) else as_family("likelihood", likelihood),
         may_widen=is_auto(likelihood),
         defaults={"time_correlation": Uniform(0, 1)} if field is evolving else {},

@@ -78,6 +78,10 @@ def groups_for(
                 Message("A total over a grid needs `regions=`, their `id=` and `population=`.")
             )
         polygons = read_regions(regions, id)
+        if pixels.split is not None:  # a pixel on a border has a rate on each side of it
+            shapes = polygons.geometry
+            found = model.data.pieces_by_region(where, pixels, shapes, population, density)
+            return _of_pieces(*found, shapes, held_at(pixels))
         return on_grid(pixels, polygons, residents(where, polygons.geometry, population, density))
     if (
         id
@@ -114,6 +118,16 @@ def on_grid(pixels: Rows, polygons: gpd.GeoDataFrame, people: Residents) -> Grou
         held_at(pixels),
         tuple(notes_on(polygons.index, people)),
     )
+
+
+def _of_pieces(
+    pieces: Rows, people: sparse.csc_array, shapes: gpd.GeoSeries, attrs: Mapping[str, str]
+) -> Groups:
+    notes = ["Only the people who live in the fitted areas are counted."]
+    totals = people.sum(axis=1)
+    if len(blank := shapes.index[totals == 0]):
+        notes.append(warn(f"Regions {listing(blank)} have none of those, and so no estimate."))
+    return Groups(pieces, people, shapes.index, {"population": totals}, shapes, attrs, tuple(notes))
 
 
 def of_rows(data: Data, rows: Rows, regions: Regions, population: str | None = None) -> Groups:
