@@ -250,7 +250,9 @@ class Observations(Data):
     @property
     def _points(self) -> Sites:
         if not isinstance(self.geometry, Sites):
-            raise AttributeError("These rows have no coordinates. Give the data x= and y=.")
+            raise AttributeError(
+                Message("These rows have no coordinates. Give the data `x=` and `y=`.")
+            )
         return self.geometry
 
     @property

@@ -13,7 +13,14 @@ from .outcome import Outcome
 from .quantity import COUNT, MEASUREMENT, RATE, Quantity
 from .validation.columns import refuse_dashes
 from .validation.count_cells import count_ranges, read_cells
-from .validation.measured import read_bounds, read_events, report_codes, warn_of_reversed_events
+from .validation.measured import (
+    read_bounds,
+    read_events,
+    report_blanked,
+    report_codes,
+    report_untraced,
+    warn_of_reversed_events,
+)
 from .validation.mixtures import is_part_of_result
 from .validation.results import read_results, refuse_percentages
 from .validation.rows import Problems
@@ -152,12 +159,14 @@ class Measurements(Reading):
     value: str
 
     noun, censored_noun = "measurement", "censored value"
-    if_blank = ' If one was below a detection limit, write that limit, as in "<0.5".'
+    if_blank = ' A blank means not measured: for a value too low to detect, write as in "<0.5".'
 
     def read(self, problems: Problems) -> tuple[Figures, list[str]]:
+        report_blanked(problems, self.value)
         return Figures(*read_bounds(problems, self.value), np.ones(len(problems.table))), []
 
     def screen(self, problems: Problems, figures: Figures) -> None:
+        report_untraced(problems, self.value)
         exact = figures.lower == figures.upper
         report_codes(problems, self.value, np.where(exact, figures.upper, np.nan))
 

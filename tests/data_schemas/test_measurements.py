@@ -56,6 +56,43 @@ def test_an_unclear_value_is_refused_or_dropped(cell, reason):
         assert len(dm.Observations(table, value="lead", invalid="drop")) == 3
 
 
+def wells(folder, cells, suffix=".csv"):
+    table = pd.DataFrame({"well": [f"w{k}" for k in range(len(cells))], "lead": cells})
+    path = folder / f"wells{suffix}"
+    (table.to_csv if suffix == ".csv" else table.to_excel)(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize("cell", ["ND", "n.d.", "N/D", "BDL", "<LOD", "not detected"])
+def test_a_file_refuses_what_was_not_detected_as_a_table_does(tmp_path, cell, suffix):
+    cells = [1.5, "nd", 2, cell, "NA", 0.7, 3.1]
+    faults = []
+    for source in ({"lead": cells}, wells(tmp_path, cells, suffix)):
+        with pytest.raises(dm.DataError, match=r'write the limit, as in "<0.5"') as caught:
+            dm.Observations(source, value="lead")
+        faults += caught.value.faults
+    typed, saved = faults
+    assert (typed.rows, saved.rows) == ((1, 3), (3, 5))
+    assert (typed.reason, typed.column, typed.remedy) == (saved.reason, saved.column, saved.remedy)
+
+
+def test_undetected_values_are_followed_through_changes_to_the_table(tmp_path):
+    table = dm.read_table(wells(tmp_path, ["15", "ND", "2", "NA", "7", "31"]))
+    with pytest.raises(dm.DataError, match=r"no detection limit in row 3 of wells.csv"):
+        dm.Observations(table.sort_values("lead"), value="lead")
+    with pytest.raises(dm.DataError, match=r"may have no detection limit .* its rows 3"):
+        dm.Observations(table.sort_values("lead", ignore_index=True), value="lead")
+    assert dm.Observations(table.drop(index=1), value="lead").observed.sum() == 4
+    with pytest.warns(dm.DataWarning, match="Left out 1 row"):
+        rest = dm.Observations(table, value="lead", invalid="drop")
+    assert len(rest.keeping(["lead"]).take([0, 1, 2])) == 3
+    for other in ("cases", "duration"):  # for which it means "no data"
+        assert dm.Observations(table, **{other: "lead"}).observed.sum() == 4
+    table["lead"] = table["lead"].astype(object).mask(table["well"] == "w1", "<1")
+    assert bounds(dm.Observations(table, value="lead"))[1] == (-INF, 1)
+
+
 @pytest.mark.parametrize("events", [[1, 0, 1], ["Yes", "no", "y"], [True, False, True]])
 def test_events(events):
     table = {"days": [3, 8.5, 2], "died": events}

@@ -16,7 +16,6 @@ from diseasemap.data_schemas.messages import Cells, Code, Message, discreet, in_
 
 SOURCE = Path(dm.__file__).parent
 NOT_YET_CONVERTED: set[str] = {
-    "data_schemas/observations.py",
     "prediction/changes.py",
 }
 # These hold settings, as a user writes them, and no Python.

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..messages import Message
-from ..validation.columns import DASHES, MISSING, MISSING_NUMBER
+from ..validation.columns import DASHES, MISSING, MISSING_NUMBER, UNDETECTED
+from ..validation.rows import Marks
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_\d])(id|iso\d?|fips|geoid|area)($|[\W_])|code)|[a-z]I[dD]$")
 _SPACES = " \u00a0\u202f\u2009'\u2019"
@@ -58,6 +59,11 @@ class _Column:
             present
         )
         return bool(twins.any() or self._matches("[0-9]+[eE][0-9]+").any())
+
+    def blanked(self, pattern: str) -> list[int]:
+        """The rows whose cell is written so, but is read as blank among the numbers."""
+        found = self.blank & self.text.str.lower().str.fullmatch(pattern).to_numpy(dtype=bool)
+        return self.rows[found[self.codes]].tolist()
 
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves: 1,5 does, and 1,500 does not."""
@@ -112,8 +118,8 @@ def _other(mark: str) -> str:
 
 def typed(
     cells: pd.DataFrame, file: str, separator: str, decimal: str | None
-) -> tuple[pd.DataFrame, dict[str, list[int]]]:
-    """A table of text as numbers, booleans and text; and the rows with a dash for a number.
+) -> tuple[pd.DataFrame, Marks]:
+    """A table of text as numbers, booleans and text; and the rows with a dash or "ND" for a number.
 
     A column's own cells decide its decimal mark; failing that, the other columns; failing that,
     the separator. If none can, the file is ambiguous.
@@ -121,14 +127,15 @@ def typed(
     columns = [_Column(str(name), column) for name, column in cells.items()]
     numeric = [column for column in columns if column.mostly_numbers and not column.is_id()]
     proven = set().union(*(column.marks() for column in numeric))
-    result, dashes = {}, {}
+    result, dashes, undetected = {}, {}, {}
     for column in columns:
+        if column.mostly_numbers:
+            undetected[column.name] = column.blanked(UNDETECTED)
         if column not in numeric:
             result[column.name] = column.as_words()
             continue
-        dashed = column.text.str.fullmatch(DASHES).to_numpy(dtype=bool)
-        dashes[column.name] = column.rows[dashed[column.codes]].tolist()
-        if dashed.any() and not column.text.str.fullmatch("0+([.,]0*)?").any():
+        dashes[column.name] = column.blanked(DASHES)
+        if dashes[column.name] and not column.text.str.fullmatch("0+([.,]0*)?").any():
             warn(f"{column.name!r} in {file} has dashes, read as missing. If they mean 0, write 0.")
         own, doubtful = column.marks(), column.either_way()
         mark = decimal
@@ -152,4 +159,4 @@ def typed(
                     )
                 )
         result[column.name] = column.as_numbers(mark or ".")
-    return pd.DataFrame(result), dashes
+    return pd.DataFrame(result), {"dashes": dashes, "undetected": undetected}

@@ -113,7 +113,8 @@ def read_stored(
         if merged:
             marks["merged"] = dict(zip(names, map(merged.rows, body.columns), strict=True))
         body = wonder.data_rows(body.set_axis(names, axis=1), footer, file.name)
-        table, marks["dashes"] = typed(body, file.name, separator, decimal)
+        table, blanked = typed(body, file.name, separator, decimal)
+        marks |= blanked
         numbers = body.index.to_numpy()
     if table.empty:
         raise DataError(

@@ -25,6 +25,7 @@ _YES_NO = {"true": 1, "yes": 1, "y": 1, "positive": 1, "pos": 1}
 _YES_NO |= {"false": 0, "no": 0, "n": 0, "negative": 0, "neg": 0}
 _YES_NO |= {"oui": 1, "non": 0, "sí": 1, "si": 1, "sim": 1, "não": 0}  # as MICS labels them
 DASHES = "[-\N{EN DASH}\N{EM DASH}]+"
+UNDETECTED = r"n[./]?d\.?|<?\s*(?:b[dq]l|blq|l?lo[dq]|dl)|.*(?:detect|trace).*"  # in lower case
 
 
 def tidy(text: object) -> str:

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, warn
+from ..errors import DataError, listing, warn
 from ..formula.codes import _codes_and_others
 from ..messages import Message
-from .columns import as_text, parse_numbers, words_of
-from .rows import Problems, name_rows
+from .columns import UNDETECTED, as_text, is_blank, parse_numbers, words_of
+from .rows import Problems, marked_in_file, marked_rows, name_rows, row_numbers
 
 type Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -17,10 +17,10 @@ _NUMBER = r"([+-]?[.,]?[0-9][0-9.,]*(?:e[+-]?[0-9]+)?)"
 _BELOW = rf"(?:<=?|=<|≤|under|below|less than)\s*{_NUMBER}"
 _ABOVE = rf"(?:>=?|=>|≥|over|above|(?:more|greater) than|at least)\s*{_NUMBER}"
 _BETWEEN = rf"{_NUMBER}\s*(?:-|\N{{EN DASH}}|to)\s*{_NUMBER}"
-_UNDETECTED = r"n[./]?d\.?|<?\s*(?:b[dq]l|blq|l?lo[dq]|dl)|.*(?:detect|trace).*"
 _GROUPED = r"[+-]?[1-9][0-9]{{0,2}}(?:[{}][0-9]{{3}})+"  # as thousands would be, by that mark
 _LEAST_CODE = 77  # a -1 or a 9 is more likely to be a value
 _MOST_SLIPS = 0.05  # of the rows, beyond which a 2 among the events is a code
+_WRITE_LIMIT = 'If it was not detected, write the limit, as in "<0.5"; if not measured, nothing.'
 
 
 def read_bounds(problems: Problems, column: str) -> Bounds:
@@ -40,13 +40,30 @@ def read_bounds(problems: Problems, column: str) -> Bounds:
     lower = np.fmax.reduce([plain, above, start, below - np.inf])
     upper = np.fmin.reduce([plain, below, end, above + np.inf])
 
-    undetected = text.str.fullmatch(_UNDETECTED).to_numpy(bool)
-    remedy = 'If it was not detected, write the limit, as in "<0.5"; if not measured, nothing.'
-    problems.add(undetected, f"{column!r} has no detection limit", remedy, column)
+    undetected = text.str.fullmatch(UNDETECTED).to_numpy(bool)
+    problems.add(undetected, f"{column!r} has no detection limit", _WRITE_LIMIT, column)
     remedy = 'Write a plain number, a limit such as "<0.5" or ">1500", or a range such as "2 to 4".'
     wrong = unreadable & ~undetected & ~(lower <= upper)
     problems.add(wrong, f"{column!r} is not a number", remedy, column)
     return lower, upper
+
+
+def report_blanked(problems: Problems, column: str) -> None:
+    """Report the cells such as "ND" that a file's reader made blank, with any that it left."""
+    cells = problems.table[column]
+    if (blanked := is_blank(cells) & marked_rows(problems.table, "undetected", column)).any():
+        written = as_text(cells).str.lower().str.fullmatch(UNDETECTED).to_numpy(bool)
+        reason = f"{column!r} has no detection limit"
+        problems.add(blanked | written, reason, _WRITE_LIMIT, column=column)
+
+
+def report_untraced(problems: Problems, column: str) -> None:
+    """Once a file's rows have been renumbered, any blank may be one of its cells such as "ND"."""
+    table = problems.table
+    if (rows := marked_in_file(table, "undetected", column)) and row_numbers(table)[1] is None:
+        remedy = f'The file has "ND" or the like in its rows {listing(rows)}. {_WRITE_LIMIT}'
+        reason = f"{column!r} may have no detection limit"
+        problems.add(is_blank(table[column]), reason, remedy, column=column)
 
 
 def _as_numbers(pieces: np.ndarray) -> np.ndarray:

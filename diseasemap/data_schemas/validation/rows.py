@@ -20,7 +20,8 @@ def remember_source(
 ) -> None:
     """Record in `table.attrs` each row's number in its file, and the cells that bore a mark.
 
-    The marks are what the values no longer show: that a cell was "merged", or held "dashes".
+    The marks are what the values no longer show: that a cell was "merged", held "dashes", or said
+    that a value was "undetected".
     """
     offsets = np.asarray(numbers) - np.arange(len(table))
     starts = np.flatnonzero(np.diff(offsets, prepend=-1))
@@ -162,12 +163,17 @@ class Problems:
 
 def marked_rows(table: pd.DataFrame, mark: str, column: str) -> np.ndarray:
     """The mask of the rows whose cell in this column bore a mark in the file."""
-    source = table.attrs.get("source")
-    listed = source.get(mark, {}).get(column) if isinstance(source, dict) else None
-    if not listed:
+    if not (listed := marked_in_file(table, mark, column)):
         return np.zeros(len(table), dtype=bool)
     numbers, file = row_numbers(table)
-    return np.isin(numbers, np.array(listed.split(), dtype=int)) & bool(file)
+    return np.isin(numbers, listed) & bool(file)
+
+
+def marked_in_file(table: pd.DataFrame, mark: str, column: str) -> list[int]:
+    """Their numbers in the file, whatever has become of the table's rows since."""
+    source = table.attrs.get("source")
+    listed = source.get(mark, {}).get(column, "") if isinstance(source, dict) else ""
+    return [int(row) for row in listed.split()]
 
 
 def report_merged(problems: Problems, column: str) -> None:
