@@ -9,6 +9,7 @@ from .grid import Grid
 from .io.maps import as_map, as_polygons, read_map
 from .io.rasters import read_raster
 from .io.tables import as_table, read_table
+from .joint import DATA_CLASSES
 from .limits import check_dense_sites, check_pixels
 from .locations import Locations
 from .neighbours import Neighbours
@@ -19,8 +20,6 @@ from .rows import Rows
 from .samples.sample import SampleSurvey
 from .standardise import expected_counts
 from .validation.columns import find_column
-
-DATA_CLASSES = (AreaCounts, PointSurvey, PointCounts, Observations, SampleSurvey)
 
 __all__ = [
     "DATA_CLASSES",

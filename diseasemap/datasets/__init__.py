@@ -20,6 +20,7 @@ from .real_measurements import galicia, leukaemia
 from .real_points import benin, gambia, loaloa, pacific_cod, rongelap, west_africa
 from .real_series import dengue, ohio
 from .simulated_areas import simulate_space_time, simulate_two_diseases
+from .simulated_joint import simulate_surveys_and_clinics
 from .simulated_measurements import simulate_survival, simulate_wells
 from .simulated_points import simulate_surveys, simulate_villages
 from .simulated_rounds import simulate_rounds, simulate_traps
@@ -47,6 +48,7 @@ __all__ = [
     "simulate_rounds",
     "simulate_space_time",
     "simulate_surveys",
+    "simulate_surveys_and_clinics",
     "simulate_survival",
     "simulate_traps",
     "simulate_two_diseases",

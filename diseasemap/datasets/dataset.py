@@ -21,7 +21,7 @@ class Dataset:
     title : str
         What the data are. It starts with "Simulated" if they are.
     data : PointSurvey, PointCounts, Observations, AreaCounts or SampleSurvey
-        Ready to be given to a model.
+        Ready to be given to a model. For several outcomes, a dict of them.
     table : pandas.DataFrame
         The table that ``data`` was made from.
     polygons : geopandas.GeoDataFrame

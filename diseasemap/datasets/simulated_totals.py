@@ -44,7 +44,8 @@ def simulate_district_totals(
     -------
     Dataset
         With ``polygons`` (id ``district``), ``graph``, ``grid``, ``population`` and ``truth``,
-        whose ``rate`` is each pixel's, before any cycle.
+        whose ``rate`` is each pixel's, before any cycle, and whose ``pattern`` is the part of its
+        logarithm that the vegetation and the field make.
 
     Examples
     --------
@@ -92,10 +93,12 @@ def simulate_district_totals(
         table[time] = np.tile(
             pd.period_range("2021-01", periods=months, freq="M").astype(str), areas
         )
+    pattern = np.full(grid.shape, np.nan)
+    pattern[grid.mask] = np.log(smooth) - _INTERCEPT
     truth = xr.Dataset(
         {"intercept": _INTERCEPT, "beta": ("covariate", [slope]), "rate": (("y", "x"), rate)},
         {"covariate": ["vegetation"], "y": grid.y, "x": grid.x},
-    )
+    ).assign(pattern=(("y", "x"), pattern))
     return Dataset(
         title=f"Simulated totals of {areas} districts, over {grid.mask.sum():,} pixels",
         data=AreaCounts(

@@ -48,7 +48,7 @@ def complete(model: Model, idata: xr.DataTree) -> xr.DataTree:
     _check_belongs(model, tree)
     if model.edited:
         return tree
-    graph, rows = model.graph, model.outcome
+    graph = model.graph
     posterior = model.standardised(posterior)
     known = [variable for name, variable in graph.named_vars.items() if name in posterior]
     lacking = set(graph.free_RVs) - set(known)
@@ -62,6 +62,12 @@ def complete(model: Model, idata: xr.DataTree) -> xr.DataTree:
     if posterior.sizes.get("covariate") == 0:  # older files' empty beta, which ArviZ cannot read
         posterior = posterior.drop_dims("covariate")
     tree["posterior"] = posterior
+    return with_observations(model, tree)
+
+
+def with_observations(model: Model, tree: xr.DataTree) -> xr.DataTree:
+    """Add the groups of the observed data and of their log likelihood, if they are lacking."""
+    posterior, rows = tree["posterior"].to_dataset(), model.outcome
 
     def has_rows(group: str) -> bool:
         return group in tree.children and "y" in tree[group] and "row" in tree[group]["y"].dims
@@ -120,8 +126,9 @@ def log_likelihood(model: Model, posterior: xr.Dataset) -> np.ndarray:
 
 def _check_belongs(model: Model, tree: xr.DataTree) -> None:
     posterior, problem = tree["posterior"], None
-    intercept = model.declared["intercept"].variable.name
-    if not set(SAMPLE) <= set(posterior.dims) or {"intercept", intercept}.isdisjoint(posterior):
+    name = model.coefficients[0]
+    intercept = model.declared[name].variable.name
+    if not set(SAMPLE) <= set(posterior.dims) or {name, intercept}.isdisjoint(posterior):
         problem = "they have no `intercept` by chain and draw"
     for dim, labels in model.graph.coords.items():
         theirs = posterior.indexes.get(dim) if labels is not None else None

@@ -12,11 +12,12 @@ import xarray as xr
 from ..data_schemas import DataError
 from ..data_schemas.messages import Message
 from ..models import Check, Model
+from ..models.outcomes import OutcomeModel
 from .diagnostics.advice import NARROWING, predictive_checks, prior_checks
 from .diagnostics.checks import Checks, laplace_check, sampler_checks
 from .diagnostics.convergence import TAILS, diagnose
 from .diagnostics.failures import failure_of, provenance
-from .draws import complete
+from .draws import complete, with_observations
 from .storage.files import save
 
 _ROUTES = {
@@ -89,6 +90,20 @@ class Fit:
             return Checks([*self._verdicts, Check("edited", False, message, remedy, advice=True)])
         on_priors = prior_checks(self.model, self._posterior)
         return Checks([*self._verdicts, *on_priors, *self._predictive_checks])
+
+    def of(self, outcome: str | None) -> "Fit":
+        """The fit as one outcome of several sees it, for any table, plot or prediction.
+
+        Examples
+        --------
+        >>> dm.plot.effect(fit.of("surveys"), "shared")  # doctest: +SKIP
+        """
+        model = self.model.of(outcome)
+        return OutcomeFit(self, model) if model is not self.model else self
+
+    @property
+    def whole(self) -> "Fit":
+        return self
 
     def summary(
         self, var_names: str | Sequence[str] | None = None, *, level: float = 0.95
@@ -184,3 +199,38 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Model | xr.DataTree]:
         return {"model": self.model, "idata": self.idata}
+
+
+class OutcomeFit(Fit):
+    """It has the draws and the checks of the ``whole``, under the names of one outcome."""
+
+    def __init__(self, whole: Fit, model: Model) -> None:
+        assert isinstance(model, OutcomeModel)
+        self._whole, self.model = whole, model
+        groups = {"posterior": model.seen_in(whole._posterior)}
+        if "sample_stats" in whole.idata.children:
+            groups["sample_stats"] = whole.idata["sample_stats"].to_dataset()
+        self.idata = with_observations(model, xr.DataTree.from_dict(groups))
+
+    @property
+    def whole(self) -> Fit:
+        return self._whole
+
+    def save(self, path: str | PathLike[str], *, keep: bool | str | Sequence[str] = False) -> None:
+        self._whole.save(path, keep=keep)
+
+    @cached_property
+    def checks(self) -> Checks:
+        return self._whole.checks
+
+    @cached_property
+    def _verdicts(self) -> list[Check]:
+        return self._whole._verdicts
+
+    @cached_property
+    def _predictive_checks(self) -> list[Check]:
+        return self._whole._predictive_checks
+
+    def __reduce__(self) -> tuple:
+        assert isinstance(self.model, OutcomeModel)
+        return Fit.of, (self._whole, self.model.outcome_name)

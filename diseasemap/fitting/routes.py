@@ -15,6 +15,7 @@ from ..data_schemas.printing import lenient_output
 from ..data_schemas.validation.options import one_of, require, whole_number
 from ..models import Model, require_unedited
 from ..models.building.rescaling import well_conditioned
+from ..models.outcomes import OutcomeModel
 from . import laplace, nuts
 from .diagnostics.failures import failure_of
 from .engine.approximation.anchors import corrected, uncorrected
@@ -123,6 +124,9 @@ def fit_from(
     draws = None if draws is None else whole_number("draws", draws, 1)
     cores = None if cores is None else whole_number("cores", cores, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
+    outcome = None
+    if isinstance(model, OutcomeModel):
+        outcome, model = model.outcome_name, model.whole
     if model.edited and method == "laplace":
         require_unedited(model, 'method="laplace"')
     if model.edited and method == "nuts":
@@ -207,7 +211,7 @@ def fit_from(
     if failure := failure_of(result):
         failed = [check for check in result._verdicts if not check.passed] + result._too_narrow
         warn("\n".join([f"This fit {failure.state}.", *map(str, failed)]), FitWarning)
-    return result, start
+    return (result if outcome is None else result.of(outcome)), start
 
 
 def _cores(system: System, method: str) -> int | None:

@@ -1,46 +1,33 @@
 """From terms, a family and priors to a model."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import wraps
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor
-from scipy import sparse
 
-from ..data_schemas import DATA_CLASSES, Data, DataError, Outcome
-from ..data_schemas.memory import SMALLER_MODEL
+from ..data_schemas import DATA_CLASSES, AreaCounts, Data
+from ..data_schemas.joint import Joint, of_one_disease
 from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require
 from . import defaults
-from .building.component import Component, Sum, declared_by
-from .building.drift import Drift, constrained, shared_drift
-from .building.effects import Effect, record
-from .building.identification import require_identified
-from .building.latents import dimension
-from .building.noise import has_noise_by_row
-from .building.parameters import Parameters, PriorChoices, derived
-from .building.scope import Scope
-from .building.sums import Gaps, Sums
+from .assembling import assemble
+from .building.parameters import Parameters, PriorChoices, require_known
 from .families import Family
-from .families.likelihood import Likelihood
-from .families.names import as_family, noisier
+from .families.names import as_family
 from .former import FORMER, as_formerly
 from .gp.fields import Exact, Vecchia
-from .model import Model
+from .joint import Families, assemble_joint
+from .model import Call, Model
 from .priors import Prior
 from .tensors import Tensor
-from .terms import Linear, Offset, Term, Varying
+from .terms import Linear, Term
 from .terms.formulas import joined, lags_of, spelt_out
-from .terms.linear import Intercept
-from .terms.shared import for_each_disease
 
 
 @dataclass(frozen=True)
@@ -147,23 +134,29 @@ def factory[**P](
 
 
 def compose(
-    data: Data, *terms: Term, family: str | Family | None = None, priors: PriorChoices = None
+    data: Data | Mapping[str, Data],
+    *terms: Term,
+    family: Families = None,
+    priors: PriorChoices = None,
 ) -> Model:
     """A model of your own: an intercept plus any terms, fitted, mapped and reported like any other.
 
     Parameters
     ----------
-    data : PointSurvey, PointCounts, AreaCounts or Observations
+    data : PointSurvey, PointCounts, AreaCounts or Observations; or a dict of them
+        With a dict, each is an outcome with its own rows and family.
     *terms : Term
-        From `terms`. With several diseases each has its own copy, unless it is `terms.Shared`.
-    family : str or Family, optional
+        From `terms`. With several diseases or outcomes each has its own copy, unless it is
+        `terms.Shared`, `terms.Correlated` or `terms.Only`.
+    family : str or Family, or a dict of them by outcome, optional
         "binomial", "beta_binomial", "poisson", "negative_binomial", "zero_inflated_poisson" or
-        "zero_inflated_negative_binomial"; or one of `families`. By default the binomial for the
-        results of tests, and the Poisson for counts. If no term gives each row an effect of its
-        own, those become the beta-binomial and the negative binomial, to allow for extra noise.
+        "zero_inflated_negative_binomial"; "gaussian", "lognormal", "gamma" or "weibull"; or one of
+        `families`. By default the Gaussian for measurements, the Weibull for durations, the
+        binomial for the results of tests, and the Poisson for counts. If no term gives each row an
+        effect of its own, the last two become the beta-binomial and the negative binomial.
     priors : dict or "pc", optional
         Replacements, by the names in ``model.priors``. Any scale may be given as ``_sd``,
-        ``_variance`` or ``_precision``.
+        ``_variance`` or ``_precision``. A name without its outcome in front is for all of them.
 
     Returns
     -------
@@ -194,11 +187,18 @@ def _composed(
 RECIPES["compose"] = Factory(_composed)
 
 
-def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, ...]) -> Model:
+def build(
+    name: str, data: Data | Mapping[str, Data], options: Mapping[str, Any], added: tuple[Term, ...]
+) -> Model:
     """The model of the factory with this name, with some more terms."""
     maker = RECIPES[name]
+    if name == "compose" and (several := _as_several(data, options.get("family"))):
+        kept = _kept(options)
+        call = Call("Joint model", "", name, kept, kept, added, build)
+        return assemble_joint(several, added, options.get("family"), options.get("priors"), call)
     kinds = (f"dm.{kind.__name__}" for kind in DATA_CLASSES if issubclass(kind, maker.kind))
     require("The data", data, maker.kind, f"Wrap your table in {' or '.join(kinds)}.")
+    assert isinstance(data, Data)
     stated = [Linear(options.get("covariates") or ""), *added]
     data = data.with_lags(lags_of(stated, data.with_lags([]).rows.columns))
     arguments = {name: value for name, value in options.items() if name != FORMER}
@@ -212,58 +212,25 @@ def build(name: str, data: Data, options: Mapping[str, Any], added: tuple[Term, 
     terms = joined([*ours, *spelt_out(added, columns)], columns)
     # A formula's special terms, and what is joined to it, are the user's own.
     published = [t for t in ours if isinstance(t, Linear) or any(t is each for each in stock)]
-    form, rows = family._on(data)
-    if data.shares is not None and (form.link != "log" or form.bounded):
-        raise DataError(
-            "A count that is a sum over pixels needs a family of counts with a log link, such as "
-            '"poisson" or "negative_binomial".'
-        )
     parameters = Parameters(options.get("priors"), recipe.defaults)
-    parameters.allow("beta")
-    scope = form._scope(data.support, rows, parameters)
-    with _new_graph({**data.coords, "row": rows.index}) as graph:
-        likelihood = Likelihood(form, form.parameters(scope))
-        total, drift = _sum_of(terms, published, scope)
-        predictor, gaps = None, None
-        if data.shares is not None:
-            total, predictor, gaps = _summed(total, data.shares, rows)
-        if recipe.may_widen and (wider := _with_noise(form, total, data, rows)):
-            family, likelihood = wider, Likelihood(wider, wider.parameters(scope))
-        for quantity, value in recipe.derived(parameters.values).items():
-            derived(quantity, value)
-        parameters.check_all_used()
-        if data.coords:
-            record("risk", likelihood.mean(total.effect.value, likelihood.inputs), *data.coords)
-        if predictor is None:
-            predictor = total.effect[rows.index].named("linear_predictor", "row")
-        likelihood.observe(predictor.value, rows)
-
-    declared = parameters.declared
-    first = [name for name in ("intercept", "beta") if name in declared]
-    names = [*first, *declared]
-    return Model(
-        data=data,
-        terms=tuple(terms),
-        family=family,
-        title=f"{recipe.title} with further terms" if stock and added else recipe.title,
-        origin=maker.origin(arguments, added),
-        equation=_equation(likelihood, total, data),
-        priors=MappingProxyType({n: declared[n].prior for n in names}),
-        notes=tuple(dict.fromkeys([*data.outcome.notes, *total.notes])),
-        name=name,
-        options=_kept(options),
-        settled=_kept(settled),
-        added=tuple(added),
-        _build=build,
-        graph=graph,
-        outcome=rows,
-        likelihood=likelihood,
-        total=total,
-        predictor=predictor,
-        gaps=gaps,
-        declared=declared,
-        drift=drift,
+    parts = assemble(
+        data, terms, published, family, recipe.may_widen, parameters, (), recipe.derived
     )
+    require_known(options.get("priors"), parameters.accepted)
+    title = f"{recipe.title} with further terms" if stock and added else recipe.title
+    call = Call(
+        title, maker.origin(arguments, added), name, _kept(options), _kept(settled), added, build
+    )
+    return Model(data=data, terms=tuple(terms), **vars(call), **parts)
+
+
+def _as_several(data: Data | Mapping[str, Data], family: Families) -> Joint | None:
+    """If the outcomes have rows or families of their own."""
+    if isinstance(data, Mapping):
+        return Joint(data)
+    if isinstance(data, AreaCounts) and data.outcome_names and isinstance(family, Mapping):
+        return Joint({name: of_one_disease(data, name) for name in data.outcome_names})
+    return data if isinstance(data, Joint) else None
 
 
 def departures(model: Model) -> dict[str, object]:
@@ -287,109 +254,3 @@ def _kept(options: Mapping[str, Any]) -> Mapping[str, Any]:
         return copy(option) if isinstance(option, list | pd.Series) else option
 
     return MappingProxyType({name: own(option) for name, option in options.items()})
-
-
-class _NameTakenError(ValueError):
-    """Two variables or dimensions of a graph would have one name."""
-
-
-class _Graph(pm.Model):
-    """PyMC refuses a name that is taken with the same exception as any other mistake."""
-
-    def add_named_variable(self, var: Tensor, dims: tuple[str | None, ...] | None = None) -> None:
-        if var.name in self.named_vars or var.name in self.coords:
-            raise _NameTakenError(f"The model already has {var.name!r}.")
-        super().add_named_variable(var, dims)
-
-    def add_coord(
-        self, name: str, values: Sequence[object] | None = None, *, length: int | None = None
-    ) -> None:
-        if name in self.named_vars:
-            raise _NameTakenError(f"The model already has {name!r}.")
-        super().add_coord(name, values, length=length)
-
-
-@contextmanager
-def _new_graph(coords: Mapping[str, Collection[object]]) -> Iterator[pm.Model]:
-    # PyTensor would record the stack for every variable.
-    with _Graph(model=None) as graph, pytensor.config.change_flags(traceback__limit=0):
-        try:
-            for dim, labels in coords.items():
-                dimension(dim, labels)
-            yield graph
-        except MemoryError as error:
-            raise DataError(f"The model does not fit in memory. {SMALLER_MODEL}") from error
-
-
-def _with_noise(family: Family, total: Sum, data: Data, rows: Outcome) -> Family | None:
-    """The family that adds noise by row to this one, if the terms leave that to it."""
-    # One result, of one person, cannot vary more than its chance says.
-    could_vary = not family.bounded or (rows.exposure > 1).any()
-    return (
-        noisier(family)
-        if could_vary and not has_noise_by_row(total, data.outcome.observed)
-        else None
-    )
-
-
-def _sum_of(terms: list[Term], published: list[Term], scope: Scope) -> tuple[Sum, Drift]:
-    """The intercept plus the terms, if the data can tell them apart; and any drift in them."""
-    # A term sees those before it. Knots are balanced on the covariates; a varying slope asks
-    # whether any other term holds its line; and the intercept makes up for the slopes' centring.
-    first = [k for k, term in enumerate(terms) if isinstance(term, Linear | Offset)]
-    last = [k for k, term in enumerate(terms) if isinstance(term, Varying)]
-    built: dict[int, Component] = {}
-    for k in [*first, *(k for k in range(len(terms)) if k not in first + last), *last]:
-        built[k] = _place(terms[k], replace(scope, earlier=tuple(built.values())))
-    intercept = _place(Intercept(), replace(scope, earlier=tuple(built.values())))
-
-    every, observed = [*built.values(), intercept], scope.data.outcome.observed
-    drift = shared_drift(every, observed)
-    standing = [intercept, *(built[k] for k, term in enumerate(terms) if term in published)]
-    require_identified(every, standing, drift, observed, scope.data.outcome.individual)
-    total = Sum.of([intercept, *(built[k] for k in sorted(built))], **declared_by(*every))
-    _require_one_projection(total)
-    reported = [constrained(effect, drift) for effect in total.reported]
-    notes = [*total.notes, drift.statement] if drift.effects else total.notes
-    return replace(total, reported=reported, notes=notes), drift
-
-
-def _summed(total: Sum, shares: sparse.csr_array, rows: Outcome) -> tuple[Sum, Effect, Gaps]:
-    """The total at the data's own rows, in place of their pieces; the predictor; and its gaps."""
-    sums = Sums.of(total.effect, shares)
-    predictor, gaps = sums.at(rows.index)
-    predictor = predictor.named("linear_predictor", "row")
-    return replace(total, effect=sums.completed(predictor, rows.index)), predictor, gaps
-
-
-def _place(term: Term, scope: Scope) -> Component:
-    own = term._within(scope)
-    try:
-        if scope.data.outcome_names and not term._spans_diseases:
-            return for_each_disease(term, own)
-        return term._build(own)
-    except _NameTakenError as error:
-        raise DataError(
-            Message(
-                "{!r} needs a name that is taken. Give it another with `name=`. ({})", term, error
-            )
-        ) from error
-
-
-def _require_one_projection(total: Sum) -> None:
-    projected = [part for part in total.effect.parts if part.latent.projected]
-    if len(projected) > 1 or any((part.design.sum(axis=1) != 1).any() for part in projected):
-        raise DataError(
-            Message(
-                "A model can have one field on knots, and not inside another term. For the "
-                "others, use `field=dm.Vecchia()`."
-            )
-        )
-
-
-def _equation(likelihood: Likelihood, total: Sum, data: Data) -> str:
-    rate = "p" if likelihood.bounded else "rate"
-    first = likelihood.equation(data.outcome.exposure_name, rate)
-    return "\n".join(
-        [first, f"{likelihood.family.link} {rate} = {total.symbol}", *total.definitions]
-    )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypedDict
 
 import numpy as np
 import pymc as pm
@@ -29,6 +30,39 @@ from .families.likelihood import Likelihood
 from .priors import LKJ, Prior
 from .tensors import Tensor
 from .terms import Term
+
+type Builder = Callable[
+    [str, Data | Mapping[str, Data], Mapping[str, Any], tuple[Term, ...]], Model
+]
+
+
+@dataclass(frozen=True)
+class Call:
+    """The fields of a `Model` that say how it was asked for."""
+
+    title: str
+    origin: str
+    name: str
+    options: Mapping[str, Any]
+    settled: Mapping[str, Any]
+    added: tuple[Term, ...]
+    _build: Builder
+
+
+class Parts(TypedDict):
+    """The fields of a `Model` that are built from its data and terms."""
+
+    family: Family
+    equation: str
+    notes: tuple[str, ...]
+    graph: pm.Model
+    outcome: Outcome
+    likelihood: Likelihood
+    total: Sum
+    predictor: Effect
+    gaps: Gaps | None
+    declared: Mapping[str, Parameter]
+    drift: Drift
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +99,6 @@ class Model:
     title: str
     origin: str
     equation: str
-    priors: Mapping[str, Prior]
     notes: tuple[str, ...]
     name: str
     options: Mapping[str, Any]
@@ -73,7 +106,7 @@ class Model:
     # The rest is for the engine, prediction and the report, and is no promise to users.
     settled: Mapping[str, Any]  # every option, as it was given or as the defaults chose it
     added: tuple[Term, ...]  # the terms that `add` gave it
-    _build: Callable[[str, Data, Mapping[str, Any], tuple[Term, ...]], "Model"]
+    _build: Builder
     graph: pm.Model  # `pymc` on the standardised scale; every tensor here is of it
     outcome: Outcome  # as the family takes it
     likelihood: Likelihood
@@ -82,6 +115,27 @@ class Model:
     gaps: Gaps | None  # what its value has beyond its parts, if the observations are sums
     declared: Mapping[str, Parameter]
     drift: Drift
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        first = [name for name in ("intercept", "beta") if name in self.declared]
+        return MappingProxyType({k: self.declared[k].prior for k in [*first, *self.declared]})
+
+    @property
+    def outcomes(self) -> Mapping[str, "Model"]:
+        """If it was composed of a dict of outcomes, the model as each of them sees it."""
+        return {}
+
+    def of(self, outcome: str | None) -> "Model":
+        """One of `outcomes`; or, if it has none and none is named, the model itself."""
+        if outcome is not None:
+            raise DataError(
+                Message(
+                    "`outcome=` is for a model that `dm.compose` made of a dict of outcomes. A "
+                    "model of several diseases gives them all: choose one from the result."
+                )
+            )
+        return self
 
     @property
     def pymc(self) -> pm.Model:
@@ -112,17 +166,22 @@ class Model:
             options["priors"] = (
                 {**(earlier or {}), **priors} if isinstance(priors, Mapping) else priors
             )
-        return self._build(self.name, self.data, options, (*self.added, *terms))
+        return self._rebuilt(self.data, options, (*self.added, *terms))
 
-    def with_data(self, data: Data) -> "Model":
+    def with_data(self, data: Data | Mapping[str, Data]) -> "Model":
         """The same model for other data. Knots, transforms and default priors are made anew."""
         require_unedited(self, "a rebuilt model")
-        return self._build(self.name, data, self.options, self.added)
+        return self._rebuilt(data, self.options, self.added)
 
     def with_priors(self, priors: PriorChoices) -> "Model":
         """The same model, with these replacements in place of any earlier ones."""
         require_unedited(self, "a rebuilt model")
-        return self._build(self.name, self.data, {**self.options, "priors": priors}, self.added)
+        return self._rebuilt(self.data, {**self.options, "priors": priors}, self.added)
+
+    def _rebuilt(
+        self, data: Data | Mapping[str, Data], options: Mapping[str, Any], added: tuple[Term, ...]
+    ) -> "Model":
+        return self._build(self.name, data, options, added)
 
     def __reduce__(self) -> tuple:
         require_unedited(self, "a copy")

@@ -17,11 +17,18 @@ from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..models import Model
 from ..models.tiles import tiles
-from .predictor import Apparent, Predictor
+from .either import draws_at
+from .predictor import Apparent
 from .regions.groups import Groups, Regions, groups_for, of_rows
 from .rows import Where, described, held_at, rows_for
 from .summaries import Summariser
-from .trust import require_fit, require_sound_approximation, warned_doubts
+from .trust import (
+    Outcomes,
+    fit_of,
+    outcome_attrs,
+    require_sound_approximation,
+    warned_doubts,
+)
 
 _CAUSAL = "This is what would happen only if the covariate's effect in the model is causal."
 
@@ -41,6 +48,7 @@ def change(
     draws: int | None = None,
     at: Held | None = None,
     apparent: Apparent = False,
+    outcome: Outcomes = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset | pd.DataFrame:
@@ -62,7 +70,7 @@ def change(
     regions, id, population, density, force : optional
         As in `aggregate`, for the change in each region; ``regions="all"`` gives one total. On a
         grid, one population weights both times.
-    level, draws, at, apparent, seed, progress
+    level, draws, at, apparent, outcome, seed, progress
         As in `predict`.
 
     Returns
@@ -80,7 +88,7 @@ def change(
     >>> fewer = {"smoking": lambda rows: rows.smoking - 0.05}
     >>> dm.change(fit, before={}, after=fewer, regions="all")  # doctest: +SKIP
     """
-    require_fit(fit, "change")
+    fit = fit_of(fit, outcome, "change")
     model, summarise, rng = fit.model, Summariser.of(None, level), np.random.default_rng(seed)
     settings = _settings(before, after, at)
     # On the identity link a mean may be negative, and its ratio depends on where the zero is.
@@ -95,16 +103,18 @@ def change(
         )
         _require_paired(first.index.equals(second.index))
         rows, weights = first.rows.followed_by(second.rows), [first.weights, second.weights]
-        predictor = Predictor(fit, rows, draws=draws, apparent=apparent, rng=rng)
+        predictor = draws_at(fit, outcome, rows, draws=draws, apparent=apparent, rng=rng)
         total = predictor.add_up(sparse.block_diag(weights, "csc"), progress)
         sizes = total.sizes if model.data.weights_are_exposures else None
         result = first.table(_contrasts(total.means, sizes, summarise, has_ratio))
-        result.attrs.update(level=summarise.level, **provenance(fit))
+        result.attrs.update(level=summarise.level, **provenance(fit) | outcome_attrs(fit, outcome))
         notes, held = list(first.notes), [each.attrs.get("at") for each in (first, second)]
     else:
         one, other = (_rows(model, where, each) for each in settings)
         _require_paired(len(one) == len(other))
-        predictor = Predictor(fit, one.followed_by(other), draws=draws, apparent=apparent, rng=rng)
+        predictor = draws_at(
+            fit, outcome, one.followed_by(other), draws=draws, apparent=apparent, rng=rng
+        )
         sizes = None
         if has_cases and one.exposure and other.exposure:
             sizes = np.r_[one.exposure(), other.exposure()]
@@ -112,7 +122,9 @@ def change(
         labels = one.labels
         assert labels is not None
         result = summarise.labelled(found, labels)
-        result.attrs.update(draws=predictor.count, **provenance(fit, int))
+        result.attrs.update(
+            draws=predictor.count, **provenance(fit, int) | outcome_attrs(fit, outcome)
+        )
         notes, held = [], [held_at(each).get("at") for each in (one, other)]
 
     notes = [*warned_doubts(fit), *notes]

@@ -20,11 +20,12 @@ from ..fitting.progress import progress_bar
 from ..models.tiles import tiles
 from .benchmarking import benchmarked
 from .cases import case_thresholds, count_quantiles, summarise_cases
+from .either import draws_at
 from .predictor import Apparent, Predictor
 from .row_draws import RowDraws, Stored, fitted, weights_by
 from .rows import Where, rows_for
 from .summaries import Summariser, tails
-from .trust import require_fit, warned_doubts
+from .trust import Outcomes, fit_of, outcome_attrs, warned_doubts
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -48,6 +49,7 @@ def predict(
     channel: float | None = None,
     joint: bool = False,
     benchmark: bool = False,
+    outcome: Outcomes = None,
     seed: int | None = None,
     progress: bool = True,
     cores: int | None = None,
@@ -93,6 +95,8 @@ def predict(
     benchmark : bool
         For a `SampleSurvey`, multiply every area's odds by the one factor that makes the whole
         map's prevalence equal the overall direct estimate.
+    outcome : str or list of str, optional
+        For a model of several outcomes, which one. A list gives the prevalence of any of them.
     seed : int, optional
     progress : bool
         Show a progress bar in a terminal or notebook.
@@ -116,15 +120,23 @@ def predict(
     >>> prediction = dm.predict(fit, grid, thresholds=[0.1, 0.5], seed=1)  # doctest: +SKIP
     >>> prediction["exceedance"].sel(threshold=0.1)  # doctest: +SKIP
     """
-    require_fit(fit, "predict")
+    fit = fit_of(fit, outcome, "predict")
     summarise, rng = Summariser.of(thresholds, level), np.random.default_rng(seed)
     cores = None if cores is None else whole_number("cores", cores, 1)
     data, rows = fit.model.data, rows_for(fit.model, where, at, ahead)
     if fit.model.likelihood.bounded:
         summarise.require_proportions()
+    if not fit.model.outcome.continuous and min(summarise.thresholds, default=0) < 0:
+        raise DataError(f"A threshold of a rate is 0 or more, not {min(summarise.thresholds)}.")
     limits = case_thresholds(data, rows, case_threshold, channel)
     source: RowDraws
-    if rows.own and data.coords and not np.any(apparent) and limits is None:
+    if (
+        rows.own
+        and data.coords
+        and not isinstance(outcome, list | tuple)
+        and not np.any(apparent)
+        and limits is None
+    ):
         source = benchmarked(fit, draws) if benchmark else fitted(fit, draws)
         result = summarised(data, Stored(rows, source.quantity, source.values), summarise, joint)
     elif benchmark:
@@ -132,8 +144,12 @@ def predict(
             Message("`benchmark=` is for the fitted areas of a `dm.SampleSurvey`, as they are.")
         )
     else:
-        source = Predictor(fit, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
-        if limits is not None or (ahead is not None and source.can_count):
+        source = draws_at(
+            fit, outcome, rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng
+        )
+        if not isinstance(source, Predictor):
+            result = summarised(data, source, summarise, joint)
+        elif limits is not None or (ahead is not None and source.can_count):
             result = _with_cases(data, source, summarise, limits, joint)
         elif data.coords and not isinstance(where, Grid):  # few enough to hold every joint draw
             result = summarised(data, source, summarise, joint)
@@ -142,12 +158,15 @@ def predict(
             samples = source.whole(progress) if joint else None
             values = _summaries(source, summarise, progress, cores, client)
             result = summarise.painted(values, rows.labels, samples)
-        if source.averaged:
+        if isinstance(source, Predictor) and source.averaged:
             result.attrs["nugget"] = nugget
     warned_doubts(fit)
     if channel is not None:
         result.attrs["channel"] = channel
-    return result.assign_attrs(source.quantity.attrs | provenance(fit, int), draws=source.count)
+    return result.assign_attrs(
+        source.quantity.attrs | provenance(fit, int) | outcome_attrs(fit, outcome),
+        draws=source.count,
+    )
 
 
 def summarised(data: Data, source: RowDraws, summarise: Summariser, joint: bool) -> xr.Dataset:

@@ -68,8 +68,9 @@ class Predictor(RowDraws):
         order = total.order(chosen)
         self.count, self.order = len(chosen), np.arange(len(chosen)) if order is None else order
         self.draws = chosen if order is None else chosen.take(order)
-        # Where draws are rationed the rows are many, and single precision is enough.
-        self.dtype = np.float32 if most else np.float64
+        # Where draws are rationed the rows are many, and single precision is enough; but not
+        # for differences from an origin that may be far away.
+        self.dtype = np.float32 if most and likelihood.effect.is_ratio else np.float64
 
         unplaced = [p for p, at in zip(total.parts, self._located, strict=True) if at is None]
         absent = [name for part in unplaced for name in part.variables if not pieces.has(name)]
@@ -81,7 +82,7 @@ class Predictor(RowDraws):
                     listing(absent),
                 )
             )
-        self.averaged = [part.symbol for part in unplaced]
+        self.averaged = unplaced
         variance = sum(self.draws[part.noise] ** 2 for part in unplaced)
         self._family, self.parameters = likelihood.family, likelihood.by_draw(self.draws)
         self._noise = self._average = self._averaged_variance = None
@@ -107,7 +108,7 @@ class Predictor(RowDraws):
 
     def __getstate__(self) -> dict[str, object]:
         """Workers need only the arrays."""
-        unneeded = dict.fromkeys(["_total", "draws", "rows"])
+        unneeded = dict.fromkeys(["_total", "draws", "rows", "averaged"])
         return vars(self) | unneeded | {"_conditional": self.conditional()}
 
     def conditional(self) -> Conditional:

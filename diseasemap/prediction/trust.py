@@ -1,16 +1,39 @@
 """Whether a fit can be used, and when its results should not be trusted."""
 
+from collections.abc import Sequence
+
 from ..data_schemas.errors import DataError, warn
 from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import failure_by
 from ..models import require_unedited
+from ..models.outcomes import OutcomeModel
+
+type Outcomes = str | Sequence[str] | None
 
 
 def require_fit(fit: Fit, action: str) -> None:
     require("fit", fit, Fit, Message("Pass the result of `dm.fit(model)`."))
     require_unedited(fit.model, action)
+    fit.model.of(None)
+
+
+def fit_of(fit: Fit, outcome: Outcomes, action: str) -> Fit:
+    """The fit as this outcome sees it, or the first of these."""
+    if isinstance(fit, Fit):
+        fit = fit.of(
+            outcome if outcome is None or isinstance(outcome, str) else next(iter(outcome), None)
+        )
+    require_fit(fit, action)
+    return fit
+
+
+def outcome_attrs(fit: Fit, outcome: Outcomes) -> dict[str, str]:
+    """The ``attrs`` that say whose a result is."""
+    if outcome is not None and not isinstance(outcome, str):
+        return {"outcome": " or ".join(dict.fromkeys(outcome))}
+    return {"outcome": fit.model.outcome_name} if isinstance(fit.model, OutcomeModel) else {}
 
 
 def doubts(fit: Fit) -> list[str]:

@@ -13,6 +13,7 @@ from ...data_schemas.messages import Message
 from ...models import Check, Model
 from ...models.checks import Evidence
 from ...models.draws import Draws
+from ...models.outcomes import JointModel
 from ...models.tensors import Tensor
 from . import remedies
 from .independence import independence, inflations
@@ -26,7 +27,13 @@ _NEGLIGIBLE = 0.05  # of an effect on the linear predictor
 
 def predictive_checks(model: Model, posterior: xr.Dataset) -> list[Check]:
     """Those that the terms make, and those on the counts. They include all of `NARROWING`."""
-    return _merged(_predictive_checks(model, posterior))
+    if not isinstance(model, JointModel):
+        return _merged(_predictive_checks(model, posterior))
+    return _merged(
+        replace(check, message=f"In {name}: " + check.message)
+        for name, own in model.outcomes.items()
+        for check in _predictive_checks(own, own.seen_in(posterior))
+    )
 
 
 def _predictive_checks(model: Model, posterior: xr.Dataset) -> Iterator[Check]:

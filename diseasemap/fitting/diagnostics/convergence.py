@@ -25,7 +25,7 @@ def diagnose(posterior: xr.Dataset, cores: int = 1) -> pd.DataFrame:
     tables = []
     for name, variable in posterior.data_vars.items():
         name = str(name)
-        if name.endswith(("_raw", "__")) or name == "linear_predictor" or not variable.size:
+        if name.endswith(("_raw", "__", "linear_predictor")) or not variable.size:
             continue
         values = variable.transpose("chain", "draw", ...)
         labels = product(*(values[dim].values.astype(str) for dim in values.dims[2:]))

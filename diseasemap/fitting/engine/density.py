@@ -19,7 +19,8 @@ from pytensor.tensor.math import All
 from pytensor.tensor.rewriting.shape import ShapeFeature
 
 from ...data_schemas import Outcome
-from ...models.families.likelihood import Density, Likelihood, candidates
+from ...models.families.densities import Density
+from ...models.families.likelihood import Likelihood
 from ...models.tensors import Tensor, compiled
 from .compiled import address_of, call_at, kernel
 from .interpreter import interpreted
@@ -56,7 +57,7 @@ class RowDensity:
         ]
         by_row = tuple(value is not None and len(value) > 1 for value in known)
         parts = _compile(likelihood.density, tuple(inputs), by_row, censored)
-        values = [candidates(rows) if censored else rows.y, rows.exposure, *known]
+        values = [likelihood.candidates(rows) if censored else rows.y, rows.exposure, *known]
         givens = {
             variable: pt.constant(np.array(value, float))
             for variable, value in zip(parts.data, values, strict=True)

@@ -13,7 +13,7 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.tensor.basic import Alloc
+from pytensor.tensor.basic import Alloc, TensorFromScalar
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
 
@@ -88,7 +88,7 @@ def row_loop(eta: Tensor, arrays: Sequence[Tensor], outputs: Sequence[Tensor]) -
 
 def _expression(node: Apply, name: Callable[[Tensor], str]) -> str:
     op, dtype = node.op, getattr(node.outputs[0], "dtype", None)
-    if isinstance(op, Alloc | SpecifyShape | ViewOp) or (
+    if isinstance(op, Alloc | SpecifyShape | TensorFromScalar | ViewOp) or (
         isinstance(op, DimShuffle) and op.is_left_expand_dims
     ):
         return name(node.inputs[0])

@@ -71,7 +71,8 @@ class System:
         owners = [self.latents.index(part.latent) for part in gaussian]
         of_parts = [forms[k] for k in owners], [spans[k] for k in owners]
         (entries, projected), pattern = _design(gaussian, *of_parts), np.hstack(patterns)
-        self.gaps = None if model.gaps is None else _gap_function(model.gaps, entries, *of_parts)
+        gaps = model.gaps and model.gaps.with_parts(parts[len(model.gaps.parts) :])
+        self.gaps = None if gaps is None else _gap_function(gaps, entries, *of_parts)
         entries = entries if self.gaps is None else self.gaps.entries
         self.sparsity = Sparsity(pattern, self.constraints, entries, projected, self.height)
         self.levels = None

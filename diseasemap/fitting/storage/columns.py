@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...data_schemas import Data, DataError, find_column
 from ...data_schemas.formula.lags import lags_in
 from ...data_schemas.identifiers import dropped_rows, without_cells
+from ...data_schemas.joint import Joint
 from ...data_schemas.messages import Message
 from ...data_schemas.validation.columns import has_column
 from ...models import Model
@@ -15,10 +16,16 @@ type Keep = bool | str | Sequence[str]
 
 def trimmed(model: Model, keep: Keep) -> Data:
     """The model's data, with only what the model reads, what describes areas, and ``keep``."""
-    data = model.data
     if keep is True:
-        return data
+        return model.data
     wanted = columns_to_keep(model, keep)
+    if not model.outcomes:
+        return _trimmed(model, wanted)
+    return Joint({name: _trimmed(own, wanted) for name, own in model.outcomes.items()})
+
+
+def _trimmed(model: Model, wanted: list[str]) -> Data:
+    data = model.data
     notes = tuple(without_cells(note, data) for note in data.notes)
     return data._with(_dropped=dropped_rows(data), notes=notes).keeping(
         wanted + columns_read(model)
@@ -33,7 +40,8 @@ def columns_to_keep(model: Model, keep: Keep) -> list[str]:
         raise DataError(
             Message("`keep=` takes a list of columns, or `True` for all of them, not {!r}.", keep)
         )
-    columns = list(model.data.rows.columns)
+    every = [each.data for each in model.outcomes.values()] or [model.data]
+    columns = list(dict.fromkeys(column for data in every for column in data.rows.columns))
     return [find_column(columns, name) for name in ([keep] if isinstance(keep, str) else keep)]
 
 

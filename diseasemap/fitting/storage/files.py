@@ -43,10 +43,13 @@ def fingerprint(model: Model) -> str:
 
 def fingerprinted(model: Model) -> list[Any]:
     require_unedited(model, "a checkpoint")
-    data = describe_data(model.data)
+    data = [describe_data(each.data) for each in model.outcomes.values() or [model]]
     # Notes and dropped rows name files and lines, which have no bearing on the posterior.
-    state = {k: v for k, v in data["state"].items() if "notes" not in k and "dropped" not in k}
-    return [model.name, describe_model(model)["resolved"], state]
+    states = [
+        {k: v for k, v in each["state"].items() if "notes" not in k and "dropped" not in k}
+        for each in data
+    ]
+    return [model.name, describe_model(model)["resolved"], *states]
 
 
 def hash_of(record: list[Any]) -> str:

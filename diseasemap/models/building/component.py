@@ -51,6 +51,7 @@ class Component:
     summaries: Mapping[str, OfPosterior] = field(default_factory=dict)
     settled: Sequence[tuple[object, object]] = ()
     notes: Sequence[str] = ()
+    is_intercept: bool = False
 
     def locate(self, rows: Rows) -> Any:
         """What the conditional needs to know of these rows; None if the noise has no level there.

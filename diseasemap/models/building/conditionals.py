@@ -84,6 +84,23 @@ class Scaled(Conditional):
 
 
 @dataclass(frozen=True, eq=False)
+class Seeded(Conditional):
+    """One whose joint draws are the same whenever they are asked for."""
+
+    inner: Conditional
+    seed: int
+
+    def moments(self, rows: slice) -> Moments:
+        return self.inner.moments(rows)
+
+    def joint(self, rng: np.random.Generator) -> Callable[[slice], np.ndarray]:
+        return self.inner.joint(np.random.default_rng(self.seed))
+
+    def unnamed(self, rows: slice) -> np.ndarray | None:
+        return self.inner.unnamed(rows)
+
+
+@dataclass(frozen=True, eq=False)
 class Total(Conditional):
     """A sum. Given a draw, terms are independent."""
 

@@ -86,7 +86,7 @@ class Parameters:
         given = choices if isinstance(choices, Mapping) else {}
         self._given = {name: as_prior(name, prior) for name, prior in given.items()}
         self._defaults = defaults
-        self._accepted: list[str] = []
+        self.accepted: list[str] = []
         self.declared: dict[str, Parameter] = {}
         self.values: dict[str, Tensor] = {}  # of those that a scope has declared
         self._owners: dict[str, object] = {}
@@ -171,21 +171,12 @@ class Parameters:
 
     def allow(self, name: str) -> None:
         """Accept a prior for a vector that happens to be empty."""
-        self._accepted.append(name)
-
-    def check_all_used(self) -> None:
-        for name in self._given.keys() - set(self._accepted):
-            near = get_close_matches(str(name), self._accepted, 1)
-            raise DataError(
-                f"This model has no parameter {name!r}. "
-                + (f"Did you mean {near[0]!r}? " if near else "")
-                + f"Priors can be set for: {', '.join(dict.fromkeys(self._accepted))}."
-            )
+        self.accepted.append(name)
 
     def _choose(
         self, names: list[str], default: tuple[str, Prior], pc: tuple[str, Prior] | None
     ) -> tuple[str, Prior]:
-        self._accepted += names
+        self.accepted += names
         given = [name for name in names if name in self._given]
         if len(given) > 1:
             raise DataError(f"{' and '.join(given)} are one parameter. Give a prior for only one.")
@@ -235,6 +226,17 @@ class Parameters:
             prior, variable, support, given, published, rescaling, power, checked
         )
         return variable if rescaling is None else derived(name, rescaling.own(variable), dims)
+
+
+def require_known(priors: PriorChoices, accepted: list[str]) -> None:
+    """Refuse a prior whose name no parameter has."""
+    for name in (priors.keys() if isinstance(priors, Mapping) else set()) - set(accepted):
+        near = get_close_matches(str(name), accepted, 1)
+        raise DataError(
+            f"This model has no parameter {name!r}. "
+            + (f"Did you mean {near[0]!r}? " if near else "")
+            + f"Priors can be set for: {', '.join(dict.fromkeys(accepted))}."
+        )
 
 
 def _free_variable(name: str, label: str, dist: Tensor, dims: Dims) -> Tensor:

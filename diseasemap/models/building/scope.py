@@ -50,6 +50,8 @@ class Scope:
         Whether the counts cannot exceed their exposures.
     scale
         That of the linear predictor, if the outcome is a measurement.
+    outcome_scales
+        Those of each outcome, for a term that several share.
     earlier
         The terms that have been built before this one.
     name, named
@@ -66,6 +68,7 @@ class Scope:
     parameters: Parameters
     bounded: bool
     scale: Scale = field(default_factory=Scale)
+    outcome_scales: tuple[Scale, ...] = ()
     earlier: tuple[Component, ...] = ()
     name: str = ""
     named: bool = False

@@ -43,6 +43,18 @@ class Gaps:
     offset: np.ndarray
     which: np.ndarray
 
+    @classmethod
+    def none(cls, effect: Effect) -> "Gaps":
+        """Those of rows that have one piece each."""
+        shares, which = sparse.csr_array(np.ones((1, 1))), np.zeros(len(effect.offset), int)
+        return cls(shares, (), np.zeros(1), which).with_parts(effect.parts)
+
+    def with_parts(self, parts: tuple[Part, ...]) -> "Gaps":
+        """With further parts, which are the same in all the pieces of a sum."""
+        shapes = ((len(self.offset), part.design.shape[1]) for part in parts)
+        more = (replace(p, design=sparse.csr_array(s)) for p, s in zip(parts, shapes, strict=True))
+        return replace(self, parts=(*self.parts, *more))
+
     def __getitem__(self, rows: np.ndarray) -> "Gaps":
         used, which = np.unique(self.which[rows], return_inverse=True)
         shares, pieces = in_runs(self.shares[used])

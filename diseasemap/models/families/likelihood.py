@@ -1,6 +1,6 @@
 """A family together with its parameters in one model."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -24,8 +24,6 @@ from .densities import ContinuousDensity, Density, candidates
 from .derived import has_formula, mean_by_summing
 from .family import Family, Values
 from .links import LINKS, Link
-
-__all__ = ["Density", "EffectMeasure", "Likelihood", "candidates"]
 
 
 @dataclass(frozen=True)
@@ -86,6 +84,17 @@ class Likelihood:
         if family._measured is None:
             return Density(family.distribution)
         return ContinuousDensity(family.distribution, family.log_tails, family._measured.capped)
+
+    def by_outcome(self, count: int) -> Iterator[tuple["Likelihood", np.ndarray]]:
+        """Each outcome's likelihood, with the mask of its observations among all ``count``."""
+        yield self, np.ones(count, bool)
+
+    def with_parts(self, parts: Sequence["Likelihood"]) -> "Likelihood":
+        """With these in place of those of `by_outcome`."""
+        return parts[0]
+
+    def candidates(self, rows: Outcome) -> np.ndarray:
+        return candidates(rows)
 
     def guess(self, rows: Outcome) -> np.ndarray:
         """A rough eta for each row, from that row alone."""

@@ -18,13 +18,19 @@ from .likelihood import Likelihood
 
 def standardised(likelihood: Likelihood, eta: Effect) -> tuple[Likelihood, Effect]:
     """The same model of the data, as a likelihood and its predictor."""
-    scale = likelihood.scale
-    if scale == Scale():
+    parts, stretch = list(likelihood.by_outcome(len(eta.offset))), np.ones(len(eta.offset))
+    if all(part.scale == Scale() for part, _ in parts):
         return likelihood, eta
-    height = len(eta.offset)
-    centred = eta + in_every_row(-scale.zero(likelihood.inputs), height)
+    for part, mine in parts:
+        eta += in_every_row(-part.scale.zero(part.inputs), len(mine)) * (mine * 1.0)
+        stretch[mine] = part.scale.stretch
+    return likelihood.with_parts([_standard(part) for part, _ in parts]), eta * (1 / stretch)
+
+
+def _standard(likelihood: Likelihood) -> Likelihood:
+    scale = likelihood.scale
     inputs = {**likelihood.inputs, "eta_origin": scale.origin, "eta_unit": scale.stretch}
-    return _Standard(likelihood.family, inputs), centred * np.full(height, 1 / scale.stretch)
+    return _Standard(likelihood.family, inputs)
 
 
 @dataclass(frozen=True)

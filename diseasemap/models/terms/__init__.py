@@ -17,9 +17,9 @@ from .distributed_lag import DistributedLag
 from .gaussian_process import GaussianProcess
 from .group import Group, Nugget
 from .interaction import Interaction
-from .linear import Linear, Offset
+from .linear import Intercept, Linear, Offset
 from .season import Season
-from .shared import Shared
+from .shared import Only, Shared
 from .smooth import Smooth
 from .structured import Structured
 from .term import Term
@@ -37,10 +37,12 @@ __all__ = [
     "GaussianProcess",
     "Group",
     "Interaction",
+    "Intercept",
     "Leroux",
     "Linear",
     "Nugget",
     "Offset",
+    "Only",
     "RandomWalk",
     "Season",
     "Shared",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
+import numpy as np
 import pytensor.tensor as pt
 
 from ...data_schemas import DataError
@@ -46,7 +47,9 @@ class Correlated(Term):
         scope = replace(scope, named=scope.named or self.term.name is not None)
         name = f"{scope.name}_disease_correlation" if scope.named else "correlation"
         root, count = _correlation_root(scope, name), len(scope.data.outcome_names)
-        sds = [scope.copy("disease", k).sd() for k in range(count)]
+        units = np.array([scale.stretch for scale in scope.outcome_scales])
+        per = 1 / units if (units != 1).any() else None  # a measurement's sd is in its own unit
+        sds = [replace(scope, per=per).copy("disease", k).sd() for k in range(count)]
 
         # The effects are the root times independent ones, so their covariance is a Kronecker
         # product, whichever disease comes first.

@@ -10,6 +10,7 @@ from ...data_schemas.formula.special import Special, split
 from ...data_schemas.messages import Message
 from .group import Group
 from .linear import Linear, Offset
+from .shared import Only, Shared
 from .smooth import Smooth
 from .term import Term
 from .varying import Varying
@@ -79,6 +80,9 @@ def _parts(term: object, columns: Collection[str]) -> Iterator[Term]:
         example = f"Linear({term!r})" if isinstance(term, str) else "BYM2()"
         remedy = Message("Give each on its own, with brackets: `dm.terms.{}`.", example)
         raise DataError(f"{term!r} is not a term. " + remedy)
+    if isinstance(term, Only | Shared) and isinstance(term.term, Linear):
+        yield from (replace(term, term=each) for each in _parts(term.term, columns))
+        return
     if not isinstance(term, Linear):
         yield term
         return

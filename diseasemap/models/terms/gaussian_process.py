@@ -182,9 +182,8 @@ class Process(Component):
         """The rows' weights on the sites; or their places, if the field is kriged to them."""
         if rows.places is None:
             raise DataError("The model has a field, so new rows need shapes: give a GeoDataFrame.")
-        if self.interpolation is None:
-            return np.asarray(rows.places.cartesian_km)
-        return self.spatial.data.interpolation(rows)
+        weights = None if self.interpolation is None else self.spatial.data.interpolation(rows)
+        return np.asarray(rows.places.cartesian_km) if weights is None else weights
 
     def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
         if sparse.issparse(located):

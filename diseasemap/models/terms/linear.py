@@ -184,7 +184,12 @@ def _separation(formula: Formula, scope: Scope) -> Iterator[Check]:
 
 
 class Intercept(Term):
-    """Every model has one, for each disease. It is built last, once the slopes are known."""
+    """Every model has one for each outcome, unless it has ``Shared(Intercept(), loadings=False)``.
+
+    That gives the outcomes one level, as two tests of one prevalence have.
+    """
+
+    _nests = False
 
     def _build(self, scope: Scope) -> Component:
         centred = [each for each in scope.slopes if each.shift is not None]
@@ -207,7 +212,9 @@ class Intercept(Term):
             _require_a_case(scope)
         if scope.scale.has_noise:
             _require_no_second_noise(scope)
-        return Regression(effect=effect, symbol="intercept", design=ones, coefficients=value)
+        return Regression(
+            effect=effect, symbol="intercept", design=ones, coefficients=value, is_intercept=True
+        )
 
 
 def _origin(scope: Scope) -> Tensor | None:

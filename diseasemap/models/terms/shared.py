@@ -1,7 +1,7 @@
-"""Terms in a model of several diseases."""
+"""Terms in a model of several diseases, or of several outcomes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from scipy.linalg import helmert
 
 from ...data_schemas import DataError, Rows
+from ...data_schemas.errors import listing
 from ...data_schemas.messages import Message
 from ..building.component import Component, Sum, Wrapper, also_by, declared_by
 from ..building.conditionals import Conditional, Lookup
@@ -19,6 +20,7 @@ from ..building.scope import Scope
 from ..draws import Draws
 from ..priors import Normal
 from ..tensors import Tensor
+from .linear import Intercept, Linear
 from .term import Term, require_effect
 
 _LOG_DELTA = Normal(0, precision=5.9)  # the ratio of two loadings is in (1/5, 5) with chance 0.95
@@ -34,24 +36,34 @@ class Shared(Term):
     Parameters
     ----------
     term : Term
-        Such as ``BYM2()``.
+        Such as ``BYM2()`` or ``GaussianProcess()``.
+    loadings : bool
+        With False they are all 1. In a dict of outcomes, `Linear` and `Intercept` can then be
+        shared too. Otherwise a measurement's loading is in sds of that measurement.
     """
 
     term: Term
+    _: KW_ONLY
+    loadings: bool = True
 
     _spans_diseases = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_effect(self.term, self)
+        if self.loadings or not isinstance(self.term, Linear | Intercept):
+            require_effect(self.term, self)
 
     @property
     def default_name(self) -> str:
-        return self.term.name or "shared"
+        return self.term.name or ("shared_beta" if isinstance(self.term, Linear) else "shared")
 
     def _build(self, scope: Scope) -> "Loaded":
         require_diseases(self, scope)
+        if not self.loadings:
+            return self._alike(scope)
         loadings, summaries = _loadings(scope)
+        for k, scale in enumerate(scope.outcome_scales):
+            loadings[k] = loadings[k] * scale.stretch
         inner = self.term._build(replace(scope, named=True, nested=True))
         kept = [scope.keep(replace(each, text=f"{each.name} component")) for each in inner.reported]
         delta = scope.qualified("delta", bare=True)
@@ -66,13 +78,77 @@ class Shared(Term):
             summaries=summaries,
         )
 
+    def _alike(self, scope: Scope) -> "Loaded":
+        """The default priors are on the first outcome's scale."""
+        if isinstance(self.term, Linear | Intercept) and not scope.outcome_scales:
+            raise DataError(f"{self!r} needs a dict of outcomes, with a data object for each.")
+        first, *_ = scope.outcome_scales or [scope.scale]
+        if isinstance(self.term, Intercept) and first.times:
+            raise DataError("Weibull outcomes have their own shapes, so cannot share an intercept.")
+        own = replace(scope, named=True, nested=True, scale=replace(first, has_noise=False))
+        inner = self.term._build(own)
+        kept = [scope.keep(each) if each.value is not None else each for each in inner.reported]
+        methods = inner.methods and f"{inner.methods}, the same for every disease"
+        ones = [1.0] * len(scope.data.outcome_names)
+        return loaded(inner, ones, scope, methods=methods, reported=kept)
+
+
+@dataclass(frozen=True, repr=False)
+class Only(Term):
+    """A term for one disease or outcome alone.
+
+    Parameters
+    ----------
+    outcome : str
+        Its name.
+    term : Term
+        Such as ``IID()`` or ``Linear("distance")``. Only that outcome needs its columns.
+    """
+
+    outcome: str
+    term: Term
+
+    _nests, _spans_diseases = False, True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.term, Term) or isinstance(self.term, Shared | Only | Intercept):
+            raise DataError(
+                f"Only takes an outcome's name and then a bare term, not {self.term!r}."
+            )
+
+    @property
+    def default_name(self) -> str:
+        return f"{self.outcome}_{self.term.name or self.term.default_name}"
+
+    def require_among(self, outcomes: Sequence[str]) -> None:
+        if self.outcome not in outcomes:
+            raise DataError(
+                f"Only names {self.outcome!r}, but the outcomes are {listing(outcomes)}."
+            )
+
+    def _build(self, scope: Scope) -> Component:
+        """Among diseases that have the same rows, it is masked in those of the others."""
+        require_diseases(self, scope)
+        self.require_among(names := scope.data.outcome_names)
+        term = replace(self.term, center=True) if isinstance(self.term, Linear) else self.term
+        inner, mask = (
+            term._build(replace(scope, named=True)),
+            [float(name == self.outcome) for name in names],
+        )
+        symbol, methods = (
+            f"{inner.symbol} (in {self.outcome})",
+            f"{inner.methods}, for {self.outcome}",
+        )
+        return loaded(inner, mask, scope, symbol=symbol, methods=methods)
+
 
 def require_diseases(term: Term, scope: Scope) -> None:
     if not scope.data.outcome_names or scope.nested:
         raise DataError(
             Message(
                 '{} is for several diseases, as in `dm.AreaCounts(cases={{"a": "column", "b": '
-                '"column"}})`, and cannot stand inside another term.',
+                '"column"}})`, or for a dict of outcomes. It cannot stand inside another term.',
                 type(term).__name__,
             )
         )

@@ -19,12 +19,13 @@ from ...data_schemas.sources import MapSource, RasterSource
 from ...data_schemas.validation.options import require
 from ...fitting import Fit
 from ...fitting.diagnostics.failures import provenance
-from ..predictor import Apparent, Predictor
+from ..either import draws_at
+from ..predictor import Apparent
 from ..regions.groups import on_grid
 from ..regions.totals import RegionDraws
 from ..rows import rows_for
 from ..summaries import check_level, tails
-from ..trust import doubts, require_fit
+from ..trust import Outcomes, doubts, fit_of, outcome_attrs
 from .guidelines import Guideline, how_often
 
 type Eligible = float | str | Mapping[str, float | str]
@@ -106,6 +107,7 @@ def treatment_plan(
     level: float = 0.95,
     draws: int | None = None,
     at: Held | None = None,
+    outcome: Outcomes = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> TreatmentPlan:
@@ -130,7 +132,7 @@ def treatment_plan(
         districts by true prevalence. It matters only if the model has an imperfect test.
     force : bool
         Give a plan although the fit failed its checks or is overconfident. Its notes say so.
-    level, draws, at, seed, progress
+    level, draws, at, outcome, seed, progress
         As in `predict`.
 
     Returns
@@ -146,7 +148,7 @@ def treatment_plan(
     ... )  # doctest: +SKIP
     """
     level = check_level(level)
-    require_fit(fit, "treatment_plan")
+    fit = fit_of(fit, outcome, "treatment_plan")
     require("grid", grid, Grid, Message("Make one with `dm.Grid.from_rasters` or `dm.Grid.over`."))
     pixels = rows_for(fit.model, grid, at)
     if not fit.model.likelihood.bounded:
@@ -167,10 +169,10 @@ def treatment_plan(
         )
     groups = on_grid(pixels, polygons, residents(grid, polygons.geometry, population, density))
     rng = np.random.default_rng(seed)
-    source = Predictor(fit, groups.rows, draws=draws, apparent=apparent, rng=rng)
+    source = draws_at(fit, outcome, groups.rows, draws=draws, apparent=apparent, rng=rng)
     drawn = RegionDraws.of(fit, groups, source, progress)
     plan = _plan(drawn, guideline, share, certainty, level)
-    plan.districts.attrs.update(provenance(fit))
+    plan.districts.attrs.update(provenance(fit) | outcome_attrs(fit, outcome))
     return plan
 
 

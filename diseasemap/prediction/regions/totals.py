@@ -15,11 +15,18 @@ from ...fitting import Fit
 from ...fitting.diagnostics.failures import provenance
 from ..benchmarking import benchmarked
 from ..cases import summarise_cases
+from ..either import draws_at
 from ..predictor import Apparent, Predictor
 from ..row_draws import RowDraws, WeightedSum
 from ..rows import Where
 from ..summaries import Summariser, check_level, tails
-from ..trust import require_fit, require_sound_approximation, warned_doubts
+from ..trust import (
+    Outcomes,
+    fit_of,
+    outcome_attrs,
+    require_sound_approximation,
+    warned_doubts,
+)
 from .groups import Groups, Regions, groups_for
 
 
@@ -106,6 +113,7 @@ def aggregate(
     apparent: Apparent = False,
     benchmark: bool = False,
     force: bool = False,
+    outcome: Outcomes = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -134,7 +142,7 @@ def aggregate(
         The raster holds people per square km of land. State it if the raster's name suggests so.
     force : bool
         Give totals from an approximation that failed its check. Their notes say so.
-    ahead, level, draws, at, nugget, apparent, benchmark, seed, progress
+    ahead, level, draws, at, nugget, apparent, benchmark, outcome, seed, progress
         As in `predict`.
 
     Returns
@@ -165,13 +173,15 @@ def aggregate(
     >>> dm.aggregate(fit, regions="province", ahead=3)  # doctest: +SKIP
     """
     level = check_level(level)
-    require_fit(fit, "aggregate")
+    fit = fit_of(fit, outcome, "aggregate")
     require_sound_approximation(fit, force)
     data, rng = fit.model.data, np.random.default_rng(seed)
     groups = groups_for(fit.model, grid, regions, id, population, density, at, ahead)
     source: RowDraws
     if not benchmark:
-        source = Predictor(fit, groups.rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng)
+        source = draws_at(
+            fit, outcome, groups.rows, draws=draws, nugget=nugget, apparent=apparent, rng=rng
+        )
     elif groups.rows.own:
         source = benchmarked(fit, draws)
     else:
@@ -186,5 +196,5 @@ def aggregate(
         if data.outcome.continuous:
             observed = observed / drawn.total.sizes
         table["observed"] = np.where(drawn.total.sizes > 0, observed, np.nan)
-    table.attrs.update(provenance(fit))
+    table.attrs.update(provenance(fit) | outcome_attrs(fit, outcome))
     return table

@@ -15,6 +15,7 @@ from ...fitting import FitWarning
 from ...fitting.diagnostics.failures import marks_of
 from ...fitting.progress import progress_bar
 from ...models import Model
+from ...models.outcomes import OutcomeModel
 from ...models.terms.formulas import settings_of
 from .forecasts import Forecasting, forecast_from
 from .refits import refit_each, said_of
@@ -88,6 +89,10 @@ def backtest(
     if not isinstance(data, AreaCounts) or times is None:
         raise DataError(
             Message("A backtest needs counts by area and time: `dm.AreaCounts(time=...)`.")
+        )
+    if isinstance(model, OutcomeModel):
+        raise DataError(
+            "A model of several outcomes has no backtest: the others' later data would inform it."
         )
     starts = origin_positions(model, ahead, origins)
     cycles = [value for name, value in settings_of(model.terms) if name == "period" and value]

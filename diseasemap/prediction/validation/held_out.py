@@ -78,6 +78,7 @@ def validate(
     strict: bool = False,
     method: str = "nuts",
     draws: int | None = None,
+    outcome: str | None = None,
     seed: int | None = None,
     progress: bool = True,
     client: "Client | None" = None,
@@ -110,6 +111,8 @@ def validate(
         does. A site without cases is then never covered.
     method, draws
         As in `fit`. "laplace" is much the quicker, and gives way to NUTS where it fails its check.
+    outcome : str, optional
+        For a model of several outcomes, the one to hold out and score. The others stay whole.
     seed : int, optional
         The same seed gives the same split to every model of the same data.
     progress : bool
@@ -129,6 +132,7 @@ def validate(
     """
     require("model", model, Model, Message("Pass a model, such as `fit.model`: it is fitted anew."))
     require_unedited(model, "validate")
+    model = model.of(outcome)
     if holdout is not None and folds is not None:
         raise DataError(Message("Give `holdout=` for one split or `folds=` for several, not both."))
     levels = sorted({check_level(level) for level in np.atleast_1d(levels)})
