@@ -254,7 +254,8 @@ def _seen_from(name: str, component: Component, data: Joint) -> list[Component]:
         replace(each, covariates=each.matrix(member.rows)[member.outcome.index])
         for each in component.slopes
     ]
-    return [replace(seen[0], **declared_by(component) | {"slopes": slopes}), *seen[1:]]
+    first = replace(seen[0], **declared_by(component))
+    return [replace(first, slopes=slopes), *seen[1:]]
 
 
 # The whole.
