@@ -16,7 +16,7 @@ from ..data_schemas.validation.options import require
 from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..models import Model
-from ..models.tiles import tiles
+from ..models.building.conditionals import tiles
 from .either import draws_at
 from .predictor import Apparent
 from .regions.groups import Groups, Regions, groups_for, of_rows

@@ -17,7 +17,7 @@ from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.parallel import run_tasks
 from ..fitting.progress import progress_bar
-from ..models.tiles import tiles
+from ..models.building.conditionals import tiles
 from .benchmarking import benchmarked
 from .cases import case_thresholds, count_quantiles, summarise_cases
 from .either import draws_at

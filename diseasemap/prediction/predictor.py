@@ -12,12 +12,11 @@ from ..data_schemas.errors import listing, warn
 from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import one_of
 from ..fitting import Fit
-from ..models.building.conditionals import Conditional, LogSum, Moments
+from ..models.building.conditionals import Conditional, LogSum, Moments, tiles
 from ..models.building.levels import spread_deviates
 from ..models.draws import Draws
 from ..models.families.accuracy import ACCURACY, apparent
 from ..models.families.averaging import average
-from ..models.tiles import tiles
 from .draws import select
 from .row_draws import Block, RowDraws, possible
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import diseasemap as dm
-from diseasemap.models import tiles
+from diseasemap.models.building import conditionals
 from diseasemap.models.families.averaging import LogitAverage
 from tests import small
 from tests.small import field_of
@@ -86,7 +86,7 @@ def test_a_row_gets_the_same_answer_alone_in_a_table_and_in_any_tile(made, field
     xr.testing.assert_allclose(
         dm.predict(fit, table.iloc[[601]], seed=1), together.sel(row=[601]), atol=1e-5
     )
-    monkeypatch.setattr(tiles, "TILE", 37)
+    monkeypatch.setattr(conditionals, "TILE", 37)
     xr.testing.assert_allclose(dm.predict(fit, table, seed=1), together, atol=1e-5)
 
 

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..tiles import TILE
+TILE = 512  # places at a time, so that the work fits the processor's cache
 
 type Moments = tuple[np.ndarray, np.ndarray | None]
+
+
+def tiles(places: int) -> list[slice]:
+    return [slice(start, min(start + TILE, places)) for start in range(0, places, TILE)]
 
 
 class Conditional:

@@ -8,8 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import lapack
 
+from ..building.conditionals import tiles
 from ..tensors import Tensor
-from ..tiles import tiles
 from .kernels import JITTER, Kernel
 
 

@@ -10,8 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..building.conditionals import Conditional, Moments
-from ..tiles import tiles
+from ..building.conditionals import Conditional, Moments, tiles
 from .conditional import Kriged
 from .kriging import FieldDraws
 from .placed import AtSites, PlacedField

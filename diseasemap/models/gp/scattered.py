@@ -11,8 +11,8 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.spatial import KDTree
 
+from ..building.conditionals import tiles
 from ..tensors import Tensor, take
-from ..tiles import tiles
 from .geometry import FieldGeometry
 from .placed import PlacedField
 from .separable import Layers

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..tiles import tiles
+from ..building.conditionals import tiles
 from .geometry import ABSENT, FieldGeometry
 from .kriging import FieldDraws
 
