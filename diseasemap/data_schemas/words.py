@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +16,13 @@ _ANY_PEOPLE = r"(.* )?(n|pop|popn|population|people|persons|inhabitants|total|si
 
 @dataclass(frozen=True)
 class Words:
-    """The parts of "deaths per 1,000 births"."""
+    """The parts of "deaths per 1,000 births". For a measurement, ``cases`` is its column."""
 
     cases: str = "cases"
     denominator: str = "people"
     per: int = 0  # if 0, it is chosen from the values shown
+    unit: str = ""  # of a measurement
+    timed: bool = False  # whether that is a time to an event, so that less is worse
 
     @classmethod
     def of(
@@ -35,6 +37,11 @@ class Words:
             _agreed((_people(_spaced(name or "rows")) for name in denominators), cls.denominator),
             multiplier(rate),
         )
+
+    def of_durations(self) -> "Words":
+        """The column's name may say their unit."""
+        named = re.search(r"\b(hours|days|weeks|months|years)\b", _spaced(self.cases).lower())
+        return replace(self, unit=self.unit or (named[0] if named else ""), timed=True)
 
     @property
     def attrs(self) -> dict[str, str | int]:

@@ -291,7 +291,8 @@ class Withheld:
             )
         elif self.counts.any():
             parts.append(
-                "Means of under five values are blank, with any figure that would give one away"
+                "Each measurement is taken to be one person's. Means of under five are blank, with "
+                "any figure that would give one away"
             )
         if not parts:
             return ""

@@ -18,20 +18,30 @@ from ..fitting.draws import SAMPLE
 from ..models.building.axes import Axis
 from ..prediction.draws import posterior_of
 from ..prediction.trust import warned_doubts
+from .formatting import uncapitalised
 from .summaries import summarise
+from .units import Units
+
+_SUBJECTS = {"odds ratio": "odds", "hazard ratio": "hazard"}
 
 
 @dataclass(frozen=True)
 class EffectScale:
-    """How an effect is stated: as a ratio, such as an "odds ratio", or as a "difference"."""
+    """How an effect is stated: as a ratio, such as an "odds ratio", or as a "difference".
+
+    The ``label`` is for an axis, and the ``subject`` is what changes, such as the "odds".
+    """
 
     name: str
     is_ratio: bool
+    label: str
+    subject: str
 
     @classmethod
     def of(cls, fit: Fit) -> "EffectScale":
-        effect = fit.model.likelihood.effect
-        return cls(effect.name, effect.is_ratio)
+        effect, units = fit.model.likelihood.effect, Units.of_model(fit.model)
+        label = effect.name if effect.is_ratio else f"{effect.name} in {uncapitalised(units.label)}"
+        return cls(effect.name, effect.is_ratio, label, _SUBJECTS.get(effect.name, units.noun))
 
     @property
     def null(self) -> float:

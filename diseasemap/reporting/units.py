@@ -55,6 +55,8 @@ def quantity_of(model: Model) -> Quantity:
     quantity, seen = model.quantity, model.outcome
     words = chosen_words(quantity.words)
     words = replace(words, per=words.per or multiplier(crude_rate(seen.y, seen.exposure)))
+    if seen.family == "weibull":  # the default of durations, and of nothing else
+        words = words.of_durations()
     adjusted = not model.likelihood.inputs.keys().isdisjoint(ACCURACY)
     return replace(quantity, words=words, qualifier="true" if adjusted else "")
 
@@ -71,6 +73,8 @@ class Units:
         From values to the label's units, such as 100 for per cent.
     sign, in_full
         What follows every value, such as "%"; and what follows the first that a reader meets.
+    unit, timed
+        As in `Words`.
     """
 
     label: str
@@ -78,17 +82,24 @@ class Units:
     factor: float = 1
     sign: str = ""
     in_full: str = ""
+    unit: str = ""
+    timed: bool = False
 
     @classmethod
     def of(cls, quantity: Quantity, values: ArrayLike = ()) -> "Units":
         """The values choose a rate's multiplier, if its words have none."""
+        words = quantity.words if quantity.words.timed else chosen_words(quantity.words)
+        if words.timed:
+            quantity = replace(quantity, noun="mean time to the event")
         label, noun = capitalised(quantity.name), replace(quantity, change=False).name
+        if not quantity.is_counted and (unit := words.unit):
+            return cls(f"{label} ({unit})", noun, in_full=f" {unit}", unit=unit, timed=words.timed)
         if quantity.measure == PREVALENCE:
             unit = "percentage points" if quantity.change else "%"
             return cls(f"{label} ({unit})", noun, 100, "%", "%")
         if quantity.measure != RATE:
-            return cls(label, noun)
-        words, sizes = chosen_words(quantity.words), np.ma.masked_invalid(np.abs(values))
+            return cls(label, noun, timed=words.timed)
+        sizes = np.ma.masked_invalid(np.abs(values))
         per = words.per or multiplier(sizes.mean() if sizes.count() else 0)
         units = f"{words.cases} {per_phrase(per, words.denominator)}"
         return cls(capitalised(replace(quantity, noun=units).name), "rate", per, "", f" {units}")
@@ -97,9 +108,16 @@ class Units:
     def of_model(cls, model: Model) -> "Units":
         return cls.of(quantity_of(model))
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        """What the worst value is called, and the best."""
+        return ("shortest", "longest") if self.timed else ("highest", "lowest")
+
     def show(self, value: float) -> str:
         """One value with its units."""
         text = number(float(f"{value * self.factor:.3g}")) + self.sign
+        if self.unit:
+            return f"{text} {self.unit}"
         return text if self.sign or self.factor == 1 else f"{text} per {self.factor:,}"
 
 

@@ -31,11 +31,7 @@ def test_a_report_names_nobody_and_places_no_one_who_is_alone(name, tmp_path, mo
     assert f">{lone.x:.0f}<" not in page and "123.4" not in page and ">123<" not in page
     if fit.model.data.geometry.is_public:
         tables = dm.tables(fit, disclose=False)
-        alone = (
-            tables["areas"]
-            .loc[["e"]]
-            .drop(columns=["withheld", "threshold", "suppressed"], errors="ignore")
-        )
+        alone = tables["areas"].loc[["e"]].drop(columns=["withheld", "threshold"], errors="ignore")
         assert alone.isna().all(axis=None)
         assert set(tables["effects"].index.get_level_values("area")) == set("abcdf")
 
@@ -71,7 +67,7 @@ def test_a_gaussian_effect_is_a_difference():
     assert row["measure"] == "difference"
     assert_summarises(row, slope)
     found = said(fit)
-    size = re.match(r"age: the mean level is ([\d,.]+) (higher|lower)", found["Covariates"][0])
+    size = re.match(r"age: the mean level is ([\d,.]+) units", found["Covariates"][0])
     expected = abs(np.median(slope)) * row["step"]
     assert float(size[1].replace(",", "")) == pytest.approx(expected, abs=2 * np.std(slope))
     assert not re.search(

@@ -36,7 +36,6 @@ from .style import Panels
 _FOR_HEATMAP, _FOR_SERIES, _LONGEST_SERIES, _BEFORE_FORECAST = 4, 8, 104, 36  # times
 _SCALES = " Each has its own scale, which is logarithmic if its counts vary widely."
 _UNCERTAIN = "How uncertain that estimate is: posterior standard deviation."
-_EXCEEDS = "The probability that the true value exceeds the threshold"
 
 
 @dataclass(frozen=True)
@@ -145,7 +144,7 @@ def _of_data(
     )
     if are_points(data.geometry.shapes()):
         plot, caption = survey, "The surveyed sites."
-    if has_fair_values(fit.model):
+    if plot is survey or has_fair_values(fit.model):
         yield Entry("observed", "data", caption, partial(plot, data, boundaries=borders))
     if Withheld(data).places.any() and (prediction is None or "row" in prediction.dims):
         yield Entry(
@@ -182,7 +181,7 @@ def _of_estimates(
     for name, variable, caption in [
         ("estimate", "mean", f"Estimated {label}: posterior mean.{pooled}"),
         ("sd", "sd", _UNCERTAIN),
-        ("exceedance", "exceedance", f"{_EXCEEDS}{bar}."),
+        ("exceedance", "exceedance", f"{_exceeds(fit)}{bar}."),
     ]:
         layers = by_disease(estimate_layer(cells, variable))
         yield Entry(name, "maps", caption, partial(draw, layers, boundaries=borders))
@@ -194,16 +193,32 @@ def _of_prediction(fit: Fit, prediction: xr.Dataset, borders: MapSource | None) 
     summary, attrs = central(fit), prediction.attrs
     label = uncapitalised(Units.of(Quantity.from_attrs(attrs), prediction["mean"].values).label)
     made = "Forecast" if is_forecast(prediction, fit) else "Estimated"
+    caution = unobserved_detail(fit, prediction)
     held = f", at {attrs['at']}" if "at" in attrs else ""
     for name, variable, caption in [
-        ("estimate", summary, f"{made} {label}{held}: posterior {summary}."),
+        ("estimate", summary, f"{made} {label}{held}: posterior {summary}.{caution}"),
         ("sd", "sd", _UNCERTAIN),
-        ("exceedance", "exceedance", f"{_EXCEEDS}."),
+        ("exceedance", "exceedance", f"{_exceeds(fit)}.{caution}"),
         ("decrease", "decrease", "The probability of a decrease."),
     ]:
         if variable in prediction:
             plot = partial(maps.map, prediction, variable, boundaries=borders)
             yield Entry(name, "maps", caption, plot)
+
+
+def _exceeds(fit: Fit) -> str:
+    what = "true value" if fit.model.quantity.is_counted else "mean, and not a single value,"
+    return f"The probability that the {what} exceeds the threshold"
+
+
+def unobserved_detail(fit: Fit, prediction: xr.Dataset) -> str:
+    """For the caption of a map that is finer than the counts behind it."""
+    if fit.model.data.shares is None or "area" in prediction.dims:
+        return ""
+    return (
+        " The detail within each area comes from the covariates and any smooth field, and was not "
+        "observed: only the areas' totals were."
+    )
 
 
 def _of_indices(fit: Fit, threshold: float | None) -> Iterator[Entry]:
@@ -248,6 +263,8 @@ def _of_terms(fit: Fit, borders: GeoDataFrame | None) -> Iterator[Entry]:
         if each.routine and (each.place is None or effects.shapes_of(each) is not None):
             summary = "mean" if each.place is None else "median"
             caption = f"The {each.text}: posterior {summary} of its {EffectScale.of(fit).name}."
+            if fit.model.data.shares is not None and are_points(effects.shapes_of(each)):
+                caption += " The dots are the nodes that carry it, and not places with data."
             plot = partial(effects.effect, fit, name, boundaries=borders)
             yield Entry(name, "terms", caption, plot, afresh=True)
 
@@ -256,9 +273,15 @@ def _of_checks(fit: Fit) -> Iterator[Entry]:
     def entry(plot: Callable[[Fit], Panels], caption: str) -> Entry:
         return Entry(plot.__name__, "checks", caption, partial(plot, fit))
 
+    caption = "The data (black) should look like data simulated from the fit (blue)."
+    if fit.model.outcome.continuous:
+        caption = (
+            "If the family suits the data, the curves follow the diagonal, mostly in the band."
+        )
+    if not has_fair_values(fit.model):
+        caption += " Censored values are filled in by the model, so only the others can tell."
+    yield entry(checks.posterior_predictive, caption)
     if has_fair_values(fit.model):
-        caption = "The data (black) should look like data simulated from the fit (blue)."
-        yield entry(checks.posterior_predictive, caption)
         yield entry(checks.residuals, checks.RESIDUAL_PLOTS[type(fit.model.data.geometry)][1])
     caption = "Where a posterior follows its prior, the data say little about that parameter."
     yield entry(parameters.prior_posterior, caption)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
+from scipy import stats
 
 from ...data_schemas import Data
 from ...data_schemas.geometry import Areas, Geometry, Nowhere, Sites
@@ -13,11 +14,12 @@ from ...data_schemas.quantity import RELATIVE_RISK
 from ...fitting import Fit
 from ...fitting.diagnostics.failures import failure_of
 from ...models import Model
-from ..disclosure import AllWithheldError, Withheld
+from ...prediction.trust import require_fit
+from ..disclosure import AllWithheldError, Withheld, is_few
 from ..formatting import number
 from ..units import Units, quantity_of
 from .fonts import in_any_script
-from .replicates import Replicates, envelope, moran
+from .replicates import Replicates, envelope, moran, quantile_residuals
 from .style import (
     BLUE,
     GREY,
@@ -68,17 +70,21 @@ def posterior_predictive(fit: Fit, *, seed: int | None = 0, ax: GivenAxes = None
     The observed curve should look like one of the others, including its share of zeros at the
     left. `seed`, `ax` and the result are as in `prior_predictive`.
 
+    Measurements and durations, censored or not, get a Q-Q plot of their quantile residuals instead.
+
     Examples
     --------
     >>> dm.plot.posterior_predictive(fit)  # doctest: +SKIP
     """
-    replicates = Replicates.posterior(fit, seed)[0].thinned(_CURVES)
-    label, withheld = "Simulated from the fit", Withheld(fit.model.data)
-    if withheld.counts.any():
-        replicates = _blurred(replicates, withheld)
-        if fit.model.quantity.is_counted:
-            label += "; counts of 1 to 4 blurred"
-    axes = _distributions(fit.model, replicates, label, ax)
+    require_fit(fit, "a predictive check")
+    if fit.model.outcome.continuous:
+        axes: Panels = _normal_scores(quantile_residuals(fit, _CURVES, seed), ax)
+    else:
+        replicates = Replicates.posterior(fit, seed)[0].thinned(_CURVES)
+        label, withheld = "Simulated from the fit", Withheld(fit.model.data)
+        if withheld.counts.any():
+            replicates, label = _blurred(replicates, withheld), f"{label}; counts of 1 to 4 blurred"
+        axes = _distributions(fit.model, replicates, label, ax)
     stamp(axes, failure_of(fit))
     return axes
 
@@ -172,13 +178,30 @@ RESIDUAL_PLOTS: dict[type[Geometry], tuple[ResidualPlot, str]] = {
 def _blurred(replicates: Replicates, withheld: Withheld) -> Replicates:
     """Each step of the curve is a count. Blurring the simulations alike keeps the check fair."""
     unit, size = replicates.unit, replicates.exposure
-    kept, counts = ~withheld.counts[unit], [replicates.observed, replicates.simulated]
-    if withheld.data.outcome.quantity.is_counted:
-        kept |= ~withheld.rows[unit] & withheld.is_telling(replicates.observed, size)
-        counts = [withheld.blurred(each, size) for each in counts]
+    telling = ~withheld.rows[unit] & withheld.is_telling(replicates.observed, size)
+    kept = ~withheld.counts[unit] | telling
+    counts = [withheld.blurred(each, size) for each in (replicates.observed, replicates.simulated)]
     if not kept.any():
         raise AllWithheldError
     return Replicates(unit[kept], size[kept], *(each[..., kept] for each in counts))
+
+
+def _normal_scores(residuals: np.ndarray, ax: GivenAxes) -> Axes:
+    """The furthest few are each one person's, and so may be withheld."""
+    count = residuals.shape[1]
+    rank = np.arange(1, count + 1)
+    if not len(rank := rank[~is_few(np.minimum(rank, rank[::-1]))]):
+        raise AllWithheldError
+    chances = stats.beta.ppf([[0.5], [0.025], [0.975]], rank, count + 1 - rank)
+    expected, lower, upper = stats.norm.ppf(chances)
+    ax = one_axes(ax, (5.2, 3.8))
+    ax.fill_between(expected, lower, upper, color=GREY, alpha=0.25, lw=0, label="95% band")
+    ax.plot(expected, np.sort(residuals)[:, rank - 1].T, color=BLUE, alpha=0.15, linewidth=0.7)
+    ax.lines[-1].set_label("The data, under one draw of the fit")
+    ax.plot(expected, expected, color="black", linewidth=0.8, linestyle="--")
+    ax.set(xlabel="Normal score that the model expects", ylabel="Quantile residual")
+    ax.legend(loc="upper left", edgecolor="none")
+    return ax
 
 
 def _distributions(model: Model, replicates: Replicates, label: str, ax: GivenAxes) -> Panels:

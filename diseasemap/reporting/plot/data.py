@@ -128,11 +128,13 @@ def survey(survey: Data, *, boundaries: MapSource | None = None, ax: Axes | None
     handles: list[Artist] = [
         Line2D([], [], markersize=area(n) ** 0.5, label=f"{n:,}", **ring) for n in sizes
     ]
-    blank = np.isnan(crude) & ~hidden
+    ranged = table["suppressed"].eq(True).to_numpy() & ~hidden
+    blank = np.isnan(crude) & ~hidden & ~ranged
     handles += mark_missing_points(axes[0], x[blank], y[blank]).values()
-    if hidden.any():
-        style = ring | {"marker": "s", "markersize": 4, "label": COUNT_WITHHELD}
-        handles += axes[0].plot(x[hidden], y[hidden], zorder=3, **style)
+    for label, shape, which in [(COUNT_WITHHELD, "s", hidden), ("Censored", "D", ranged)]:
+        if which.any():
+            style = ring | {"marker": shape, "markersize": 4, "label": label}
+            handles += axes[0].plot(x[which], y[which], zorder=3, **style)
     if not shown.all():
         axes[0].set_title(SITES_WITHHELD, fontsize=10)
     add_outlines(axes[0], outlines)
@@ -175,6 +177,8 @@ def counts(counts: Data, *, boundaries: MapSource | None = None, ax: GivenAxes =
         label = capitalised(f"{chosen_words(quantity.words).cases}, observed over expected")
     layer = cell_layer(cells, crude, replace(scale, label=label, is_rate=False))
     layer = replace(layer, withheld=spread(cells, withheld, False))
+    if not quantity.is_counted and cells["suppressed"].any():
+        layer = replace(layer, remark="Areas with a censored value are grey")
     return draw(by_disease(layer), ax=ax, boundaries=boundaries)
 
 

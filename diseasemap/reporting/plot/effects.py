@@ -91,7 +91,7 @@ def _stated(fit: Fit, found: FittedEffect) -> xr.DataArray:
 
 
 def _label(fit: Fit, found: FittedEffect) -> str:
-    measure = capitalised(EffectScale.of(fit).name)
+    measure = capitalised(EffectScale.of(fit).label)
     if not found.per:
         return f"{measure}: {found.text}"
     if found.per == "covariate":

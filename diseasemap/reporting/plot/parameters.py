@@ -74,7 +74,7 @@ def forest(fit: Fit | Mapping[str, Fit], *, level: float = 0.95, ax: Axes | None
                 median, lower, upper = measure.stated(unit)
                 text += f"; {estimate(median, lower, upper, measure.null)[0]} per unit"
             ax.text(1.02, height, text, transform=ax.get_yaxis_transform(), va="center", size=8)
-    what = " or ".join(sorted({each.name for each in (measure, *others)}))
+    what = " or ".join(sorted({each.label for each in (measure, *others)}))
     ax.set_xlabel(f"{capitalised(what)} per step, with {100 * level:g}% interval")
     # A category's level, such as soil[T.clay], is compared with the first and has no step.
     labels = [term if "[T." in term else f"{term}, per {number(sizes[term])}" for term in terms]

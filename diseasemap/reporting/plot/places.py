@@ -48,7 +48,8 @@ def probability_classes(
     )
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     label_times(ax, table.index, 10)
-    title = plain(f"Probability of a risk above {bars}", 22)
+    what = "a risk" if fit.model.quantity.is_counted else "a mean"
+    title = plain(f"Probability of {what} above {bars}", 22)
     ax.legend(title=title, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     stamp(ax, failure_of(fit))
     return ax

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy import sparse
+from scipy import sparse, special
 
 from ...data_schemas import Data, DataError, Locations
 from ...data_schemas.messages import Message
@@ -133,6 +133,29 @@ class Replicates:
 def _replicated(fit: Fit, seed: int | None) -> tuple[Replicates, np.random.Generator]:
     rng = np.random.default_rng(seed)
     return Replicates._of(fit.model, select(fit, _REPLICATES).isel(chain=0), rng), rng
+
+
+def quantile_residuals(fit: Fit, count: int, seed: int | None) -> np.ndarray:
+    """Draw by measurement: its normal score under that draw (Dunn and Smyth's residual).
+
+    A censored one is drawn from its range. If the model is right, each draw's scores are a sample
+    of the standard normal, however closely the effects follow the data.
+    """
+    require_fit(fit, "a predictive check")
+    rows, likelihood = fit.model.outcome, fit.model.likelihood
+    draws = select(fit, count).isel(chain=0)
+    eta, parameters = draws["linear_predictor"].to_numpy(), likelihood.parameters(draws)
+
+    def chance_above(bounds: np.ndarray) -> np.ndarray:
+        finite = np.isfinite(bounds)
+        logs = likelihood.log_between(
+            np.where(finite, bounds, rows.nominal), np.inf, eta, parameters
+        )
+        return np.where(finite, np.exp(logs), bounds < 0)
+
+    most, least = chance_above(rows.lower), chance_above(rows.y)
+    chance = least + (most - least) * np.random.default_rng(seed).random(eta.shape)
+    return -special.ndtri(np.clip(chance, 1e-15, 1 - 1e-15))
 
 
 @dataclass(frozen=True)

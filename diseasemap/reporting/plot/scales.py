@@ -42,6 +42,7 @@ class ColourScale:
     factor: float = 1  # from values to the label's units, such as 100 for per cent
     is_rate: bool = False
     centre: float = 1  # of a ratio: the value that is white
+    inverted: bool = False  # the least is the darkest, as the shortest survival is
 
     @classmethod
     def of(cls, quantity: Quantity, values: ArrayLike = ()) -> "ColourScale":
@@ -50,7 +51,9 @@ class ColourScale:
             return cls(units.label, "difference", units.factor)
         if quantity.measure == RELATIVE_RISK:
             return cls(units.label, "ratio")
-        return cls(units.label, "amount", units.factor, quantity.measure == RATE)
+        return cls(
+            units.label, "amount", units.factor, quantity.measure == RATE, inverted=units.timed
+        )
 
     def colours(
         self, values: np.ndarray, limits: Limits = None, cmap: Palette = None
@@ -61,6 +64,8 @@ class ColourScale:
                 Message("`limits={}` must be (low, high), with low below high.", limits)
             )
         palette = mpl.colormaps.get_cmap(cmap or _COLOURS[self.kind])
+        if self.inverted and self.kind == "amount" and cmap is None:
+            palette = palette.reversed()
         if self.kind == "probability" and limits is None:
             # Without its darkest ends, hatching and borders stay visible.
             classes = palette(np.linspace(0.15, 0.9, len(PROBABILITY_BREAKS) - 1))

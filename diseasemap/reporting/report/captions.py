@@ -21,7 +21,7 @@ from ..plot.catalogue import own_rows_caution
 from ..units import Units, reworded, words_of
 from .findings.amount import on_average
 from .findings.outlook import forecast_table
-from .findings.places import ranking, varies_by_place
+from .findings.places import ranking, varies_by_place, worst_first
 
 _INTERVAL = "The 95% credible interval runs from lower to upper."
 _ESTIMATE = ["mean", "lower", "upper"]
@@ -62,7 +62,7 @@ def of_fit(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
             table = _chances(readable(tables[name]), ["above_zero"])
             yield Captioned("model", title, caption, table)
     if "dic" in tables:
-        caption = "It means something only beside that of another model of the same counts."
+        caption = "It means something only beside that of another model of the same data."
         table = _formatted(tables["dic"], list(tables["dic"]), "{:,.1f}")
         yield Captioned("checks", "Deviance information criterion", caption, table)
     if len(left_out := shown_dropped(fit.model.data)[["row", "reason"]]):
@@ -80,11 +80,14 @@ def _of_the_highest(now: Estimates) -> Iterator[Captioned]:
     if np.isnan(now.by_place["mean"]).all():
         return
     units, geometry = Units.of_model(now.fit.model), now.data.geometry
-    table = ranking(now.by_place, now.overall).head(_HIGHEST)
+    table, worst = worst_first(ranking(now.by_place, now.overall), units)[:_HIGHEST], units.ends[0]
     table = table.set_axis(geometry.names(now.data.rows).iloc[table["place"]].rename(geometry.noun))
-    names = {"highest": "probability: highest", "above": "probability: above overall"}
+    names = {worst: f"probability: {worst}", "above": "probability: above overall"}
     table = _chances(_rates(table[[*_ESTIMATE, *names]], units), names).rename(columns=names)
-    title = _titled(f"The highest {geometry.noun}s{now.when}", now.disease)
+    which = (
+        f"{geometry.noun}s with the shortest times" if units.timed else f"highest {geometry.noun}s"
+    )
+    title = _titled(f"The {which}{now.when}", now.disease)
     yield Captioned("estimates", title, f"{units.label}{on_average(now)}. {_INTERVAL}", table)
 
 
@@ -144,6 +147,9 @@ def _of_places(rows: Estimates, table: pd.DataFrame) -> Captioned:
     data, units, words = rows.data, Units.of_model(rows.fit.model), words_of(rows.fit)
     geometry, synonyms = data.geometry, rows.withheld.headcount.synonyms
     caption = f"{units.label}: crude, then estimated. {_INTERVAL}"
+    if "censored" in table:
+        caption += " There is no crude mean where any value is censored."
+        table = table.drop(columns="censored")
     if "time" in table.index.names and data.times is not None and len(data.times) > MOST_TIMES:
         latest = data.times[rows.latest["time"].min() :]
         table = table[table.index.get_level_values("time").isin(latest)]

@@ -17,7 +17,7 @@ from ...data_schemas.errors import counted
 from ...data_schemas.frozen import description
 from ...data_schemas.io.atomic import replacing
 from ...data_schemas.messages import Message
-from ...data_schemas.quantity import MEASUREMENT, PREVALENCE
+from ...data_schemas.quantity import PREVALENCE
 from ...data_schemas.sources import MapSource
 from ...data_schemas.validation.options import require, whole_number
 from ...data_schemas.words import Words
@@ -34,7 +34,7 @@ from ..page import as_png, render
 from ..plot.catalogue import Entry, catalogue, is_forecast, of_forecast
 from ..plot.frame import are_points
 from ..tables.fit import tables_of
-from ..units import reworded, speaking, words_of
+from ..units import Units, reworded, speaking, words_of
 from . import captions
 from .findings import findings
 from .findings.trust import verdict
@@ -59,6 +59,7 @@ def report(
     cases: str | None = None,
     denominator: str | None = None,
     per: int | None = None,
+    unit: str | None = None,
     disclose: bool = False,
     progress: bool = True,
 ) -> Path:
@@ -94,6 +95,8 @@ def report(
     per : int, optional
         Give rates for this many of the denominator, such as 100_000. By default it suits the
         crude rate. A prevalence is always a percentage.
+    unit : str, optional
+        Of a measurement or a duration, such as "g/dL".
     disclose : bool
         Show those sites and counts too, for a report that stays with the data.
     progress : bool
@@ -120,7 +123,8 @@ def report(
     regions = totals if isinstance(totals, gpd.GeoDataFrame) else None
     if boundaries is None:
         boundaries = plan.districts if plan else regions
-    with speaking(_words(fit, cases, denominator, per)), handing_on(disclose=disclose), sharing():
+    words = _words(fit, cases, denominator, per, unit)
+    with speaking(words), handing_on(disclose=disclose), sharing():
         contents, entries = _contents(fit, prediction, totals, plan, boundaries, threshold)
         page = render(
             "report.html",
@@ -136,15 +140,21 @@ def report(
     return path
 
 
-def _words(fit: Fit, cases: str | None, denominator: str | None, per: int | None) -> Words:
+def _words(
+    fit: Fit, cases: str | None, denominator: str | None, per: int | None, unit: str | None
+) -> Words:
     for name, text in {"cases": cases, "denominator": denominator}.items():
         if text is not None and not (isinstance(text, str) and text.strip()):
             raise DataError(
                 Message('`{}=` takes a word in the plural, such as "births", not {!r}.', name, text)
             )
+    if unit is not None:
+        require("unit", unit, str, Message('Give some text, such as "g/dL".'))
     usual = words_of(fit)
     per = usual.per if per is None else whole_number("per", per, 1)
-    return Words(cases or usual.cases, denominator or usual.denominator, per)
+    return Words(
+        cases or usual.cases, denominator or usual.denominator, per, unit or usual.unit, usual.timed
+    )
 
 
 def _contents(
@@ -188,6 +198,7 @@ def _contents(
         "unmapped": graph is not None and shapes is None,
         "on_sites": are_points(shapes) and prediction is None,
         "ratios": EffectScale.of(fit).is_ratio,
+        "hazards": EffectScale.of(fit).subject == "hazard",
         "totals": totals,
         "plan": plan,
         "tables": tables,
@@ -197,7 +208,9 @@ def _contents(
 
 def _title(fit: Fit) -> str:
     data, quantity = fit.model.data, fit.model.quantity
-    what = quantity.noun if quantity.measure in (PREVALENCE, MEASUREMENT) else words_of(fit).cases
+    what = words_of(fit).cases if quantity.measure != PREVALENCE else PREVALENCE
+    if not quantity.is_counted:
+        what = Units.of_model(fit.model).noun
     where = f"{data.geometry.preposition} {counted(len(data.geometry), data.geometry.noun)}"
     return capitalised(f"{joined(list(data.outcome_names)) or what} {where}")
 

@@ -14,11 +14,13 @@ from matplotlib.patheffects import withStroke
 from ...data_schemas.sources import MapSource
 from ...fitting import Fit
 from ..estimates import Estimates, estimates_of
-from ..plot.catalogue import Entry, central
+from ..formatting import capitalised
+from ..plot.catalogue import Entry, central, unobserved_detail
 from ..plot.drawing import Layer, draw
 from ..plot.frame import Frame, are_points
 from ..plot.layers import SQUARES, estimate_layer, layers_of, squares
 from ..plot.style import Panels, Style, many_axes, plain
+from ..units import Units
 from .findings.amount import on_average
 from .findings.places import varies_by_place
 
@@ -41,11 +43,18 @@ def headline(
     if not fit.converged or (shapes := geometry.shapes()) is None:  # a failed map is no finding
         return None
     now, hidden, sites, highest = latest[0], latest[0].withheld.places, None, []
+    units = Units.of_model(fit.model)
+
+    def worst(shapes: gpd.GeoSeries, means: np.ndarray) -> gpd.GeoSeries:
+        order = pd.Series(-means if units.timed else means).nlargest(_NAMED).index
+        return shapes.iloc[order].rename(capitalised(units.ends[0]))
+
     if isinstance(totals, gpd.GeoDataFrame):
-        highest = [totals.geometry[totals["mean"].nlargest(_NAMED).index]]
+        highest = [worst(totals.geometry, totals["mean"].to_numpy())]
     if prediction is not None and set(prediction["mean"].dims) == {"y", "x"}:
         layers, held = layers_of(prediction, central(fit)), prediction.attrs.get("at")
         caption = f"The estimate at each place{f', at {held}' if held else ''}."
+        caption += unobserved_detail(fit, prediction)
         if are_points(shapes) and not hidden.all():
             sites, which = shapes[~hidden], " with five or more people" if hidden.any() else ""
             caption += f" Dots are the surveyed sites{which}."
@@ -64,7 +73,7 @@ def headline(
             caption += " White is the level of all the areas together."
         if geometry.is_public:
             named = shapes.set_axis(geometry.names(now.data.rows))
-            highest = [named.iloc[k.values.to_series().nlargest(_NAMED).index] for k in layers]
+            highest = [worst(named, layer.values.to_numpy()) for layer in layers]
     plot = partial(_draw, layers, boundaries, highest if varies_by_place(fit) else [], sites)
     return Entry("headline", "headline", caption, plot)
 
@@ -116,5 +125,5 @@ def _name(ax: Axes, frame: Frame, shapes: gpd.GeoSeries) -> None:
         style: Style = {"ha": "center", "va": "center", "weight": "bold", "path_effects": halo}
         ax.annotate(str(rank + 1), point, **style | (aside if small else {}))
     key = ", ".join(f"({k})\N{NO-BREAK SPACE}{name}" for k, name in enumerate(shapes.index, 1))
-    lines = [ax.get_title(), plain(f"Highest: {key}", 50)]
+    lines = [ax.get_title(), plain(f"{shapes.name}: {key}", 50)]
     ax.set_title("\n".join(filter(None, lines)), fontsize=9)

@@ -17,6 +17,7 @@ _ROUTES = {
     f"of any hyperparameters, {_CHAINS}.",
     "pymc": f"The posterior was drawn from the PyMC model directly, {_CHAINS}.",
 }
+_NAMED_AFTER = ("poisson", "bernoulli", "gaussian", "weibull")
 _EDITED = "The PyMC model was then edited by hand, and this text does not describe the edit."
 _STANDARDISED = (
     "A standardised prior applies with each covariate centred on its mean, and scaled by its "
@@ -28,7 +29,9 @@ def methods(fit: Fit) -> str:
     """Sentences that a paper's methods section can start from."""
     model, sizes = fit.model, posterior_of(fit).sizes
     likelihood, title = model.likelihood, model.title[0].lower() + model.title[1:]
-    family = likelihood.name.replace("_", " ").replace("poisson", "Poisson").replace("bern", "Bern")
+    words = likelihood.name.split("_")
+    family = " ".join(word.capitalize() if word in _NAMED_AFTER else word for word in words)
+    means = "rates and totals" if model.quantity.is_counted else "estimates"
     terms = model.total.methods
     chains, draws = sizes["chain"], sizes["draw"]
     advice = ", ".join(check.name for check in fit.checks.failed if check.advice)
@@ -48,7 +51,7 @@ def methods(fit: Fit) -> str:
         ),
         _outcome(fit),
         f"These checks of the model were not passed: {advice}." if advice else "",
-        "Unless stated, rates and totals are posterior means and ratios are medians, with "
+        f"Unless stated, {means} are posterior means and ratios are medians, with "
         "equal-tailed 95% credible intervals. Totals and ranks were worked out in each draw.",
         f"The analysis used diseasemap {version('diseasemap')} and PyMC {version('pymc')}.",
     ]

@@ -12,7 +12,7 @@ from ..summaries import SUMMARIES
 
 PROBABILITY_BREAKS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _COUNTS = ("cases", "positive")
-_OUTCOMES = (*_COUNTS, "crude", "direct", "effective_n")
+_OUTCOMES = (*_COUNTS, "crude", "direct", "effective_n", "censored")
 _SIZES = ("exposure", "population", "examined", "n")
 
 
@@ -27,7 +27,7 @@ def place_table(rows: Estimates, cells: Estimates) -> pd.DataFrame:
     table = table.astype({name: "Int64" for name in _COUNTS if name in table})
     table["crude"] = cells["crude"]
     if cells["suppressed"].any():
-        table["suppressed"] = cells["suppressed"]
+        table["censored" if rows.data.recorded.continuous else "suppressed"] = cells["suppressed"]
     table = table.assign(**{name: cells[name] for name in [*SUMMARIES, "threshold", "exceedance"]})
     if impossible := np.isnan(cells.values.sum(axis=1)).sum():
         warn(

@@ -47,7 +47,8 @@ def findings(
         if not fit.converged:
             add(each, "What was recorded", [amount.recorded(each.latest, dated=True)], leads=True)
             continue
-        add(each, "How much", [amount.in_regions(totals), amount.overall(each.latest)], leads=True)
+        now = each.latest
+        add(each, "How much", [amount.in_regions(totals, now), amount.overall(now)], leads=True)
         add(each, "Where", places.where(each, totals) + places.on_grid(prediction), leads=True)
         add(each, "Forecast", outlook(forecast, each), leads=True)
         add(each, "Trend", terms.trends(fit) or times.trend(each))

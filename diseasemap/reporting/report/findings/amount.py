@@ -53,18 +53,22 @@ def recorded(now: Estimates, *, dated: bool = False) -> Paragraph:
     return [say(f"{template}.", lacking=counted(lacking, "count"), **values)]
 
 
-def in_regions(totals: pd.DataFrame | None) -> Paragraph:
-    """Over a grid. Totals of the data's own rows would only repeat `overall`."""
+def in_regions(totals: pd.DataFrame | None, now: Estimates | None = None) -> Paragraph:
+    """Over a grid. Totals of the same people as ``now`` would only repeat `overall`."""
     if totals is None or "population" not in totals or not (together := joint_summaries(totals)):
         return []
     quantity = Quantity.from_attrs(totals.attrs)
     people = float(totals["population"][totals["mean"].notna()].sum())
+    fitted = now["weight"].sum() if now and now.data.rows.exhaustive else np.nan
+    if "at" not in totals.attrs and np.isclose(people, fitted, rtol=1e-3):
+        return []
     ends = together["total"], together["total_lower"], together["total_upper"]
     total = Interval(*ends, totals.attrs["level"])
     first = say(
-        "Over the {regions}, weighted by population, the {noun} is {rate:in_full}.",
+        "Over the {regions}, weighted by population, the {noun}{at} is {rate:in_full}.",
         regions=counted(len(totals), "region"),
-        rate=total.times(1 / people),
+        at=held_at(totals),
+        rate=total.times(1 / people) if quantity.is_counted else total,  # which is then a mean
         **own_noun(totals),
     )
     if quantity.measure == PREVALENCE:
@@ -80,6 +84,11 @@ def own_noun(result: pd.DataFrame | xr.Dataset) -> dict[str, str]:
     """A prediction or a total may be of what an imperfect test would find, or of a change."""
     quantity = Quantity.from_attrs(result.attrs)
     return {"noun": quantity.name} if quantity.qualifier or quantity.change else {}
+
+
+def held_at(result: pd.DataFrame | xr.Dataset) -> str:
+    """Such as " at year = 2020"."""
+    return f" at {result.attrs['at']}" if "at" in result.attrs else ""
 
 
 def joint_summaries(totals: pd.DataFrame) -> dict[str, float]:

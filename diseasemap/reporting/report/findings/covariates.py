@@ -23,15 +23,15 @@ from ....models.building.conditionals import Total
 from ....models.draws import Draws
 from ....models.terms.linear import Regression
 from ....prediction.draws import posterior_of
+from ....prediction.predictor import Predictor
 from ...coefficients import round_step, usual_range
-from ...disclosure import cell_of_each_row
 from ...effects import EffectScale
 from ...estimates import Estimates
 from .amount import step_name
 from .statements import Interval, Paragraph, Statement, if_unclear, say
 
 _MOST_ROWS, _MOST_LEVELS = 2000, 4
-_WHAT_CHANGES = {"odds ratio": "the odds are", "hazard ratio": "the hazard is"}
+_DRAWS_OF_WEIGHTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +78,8 @@ def effects(estimates: Estimates) -> list[Paragraph]:
 
 def covariates_of(estimates: Estimates) -> Iterator[Covariate]:
     fit, data = estimates.fit, estimates.data.support
-    model, parts, outcome = fit.model, fit.model.total.parts, data.outcome
-    mine = np.ones(len(outcome.index), bool)
-    if estimates.disease:
-        mine = data.rows.indices["disease"][outcome.index] == estimates["disease"][0]
-    cases = (outcome.y + outcome.lower) / 2 if outcome.quantity.is_counted else outcome.exposure
-    if data is not estimates.data:  # each pixel has its share of its area's cases
-        area = cell_of_each_row(data)[outcome.index]
-        cases = cases * outcome.exposure / np.bincount(area, outcome.exposure)[area]
-    chosen, weights = _by_cases(cases[mine])
-    rows, drifting = data.rows.take(outcome.index[mine][chosen]), " ".join(model.drift.columns)
+    model, parts = fit.model, fit.model.total.parts
+    (rows, weights), drifting = _rows_with_cases(estimates), " ".join(model.drift.columns)
     draws, grouped = model.draws(posterior_of(fit)), dict[str, list[str]]()
     for column in dict.fromkeys(name for part in parts for name in _regressors(part)):
         lags = lags_in(column)
@@ -99,6 +91,24 @@ def covariates_of(estimates: Estimates) -> Iterator[Covariate]:
         values = data.rows.table(columns[:1])[columns[0]].iloc[data.outcome.index]
         reading = [part for part in parts if set(columns) & set(_regressors(part))]
         yield Covariate(name, columns, values, reading, rows, weights, draws, EffectScale.of(fit))
+
+
+def _rows_with_cases(estimates: Estimates) -> tuple[Rows, np.ndarray]:
+    """Rows on which the terms are built, and their shares of the cases."""
+    data, seen = estimates.data, estimates.data.outcome
+    cases = seen.spread(seen.exposure if seen.continuous else seen.nominal, 0.0)
+    mine = seen.index[np.isin(seen.index, estimates["row"])]
+    if data.shares is None:
+        chosen, weights = _by_cases(cases[mine])
+        return data.rows.take(mine[chosen]), weights
+    # An area's cases are shared among its pixels by people, and then by their fitted rates.
+    shares = data.shares[mine].tocoo()
+    area, pixel = mine[shares.row], shares.col
+    chosen, weights = _by_cases(cases[area] * shares.data)
+    rows, rng = data.support.rows.take(pixel[chosen]), np.random.default_rng(0)
+    rates = Predictor(estimates.fit, rows, draws=_DRAWS_OF_WEIGHTS, rng=rng).whole().mean(axis=1)
+    weights = weights * rates / estimates.draws.values[area[chosen]].mean(axis=1)
+    return rows, weights / weights.sum()
 
 
 def _by_cases(cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -182,8 +192,9 @@ def _change(covariate: Covariate, draws: np.ndarray, contrast: Statement) -> Sta
     measure = covariate.measure
     effect = Interval.of_median(measure.stated(draws))
     return say(
-        "{what} {effect:change} {contrast}{unclear}",
-        what=say(_WHAT_CHANGES.get(measure.name, "the {noun} is")),
+        "the {subject} {verb} {effect:change} {contrast}{unclear}",
+        subject=measure.subject,
+        verb="are" if measure.subject == "odds" else "is",
         effect=effect,
         contrast=contrast,
         unclear=if_unclear(effect, measure.null, ", which is no clear difference"),

@@ -1,7 +1,5 @@
 """Where the disease is, and how sure that is."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,7 +8,8 @@ from ....data_schemas.errors import counted
 from ....fitting import Fit
 from ...effects import effects_of
 from ...estimates import LEVEL, Estimates
-from .amount import joint_summaries, own_noun
+from ...units import Units
+from .amount import held_at, joint_summaries, own_noun
 from .statements import VERY_LIKELY, Interval, Paragraph, how_likely, say, say_if_sure
 
 
@@ -28,6 +27,13 @@ def ranking(parts: Estimates, overall: np.ndarray) -> pd.DataFrame:
     return table.sort_values("mean", ascending=False, kind="stable")
 
 
+def worst_first(table: pd.DataFrame, units: Units) -> pd.DataFrame:
+    """A ranking, with its chances under the names of the `Units.ends`."""
+    if not units.timed:
+        return table
+    return table[::-1].rename(columns={"highest": "longest", "lowest": "shortest"})
+
+
 def varies_by_place(fit: Fit) -> bool:
     """Whether a place can differ from what its covariates say; if not, no ranking is sure."""
     return any(each.place is not None for each in effects_of(fit).values())
@@ -42,7 +48,7 @@ def spoken_names(estimates: Estimates) -> pd.Series:
 
 def where(estimates: Estimates, totals: pd.DataFrame | None) -> list[Paragraph]:
     """The regions of a grid stand for the sites; those of the data's own rows come first."""
-    regions = [] if totals is None else _among_regions(totals, estimates)
+    regions = among_regions(totals, estimates.fit)
     if regions and totals is not None and "population" in totals:
         return regions
     return regions + _among_places(estimates)
@@ -69,6 +75,9 @@ def _among_places(estimates: Estimates) -> list[Paragraph]:
         found = _by_part(now, parts)
         if not now.withheld.places.any():
             found.append([say("Single {unit}s run from {least:rate} to {most:rate}.", **values)])
+    if geometry.is_public and not now.data.rows.exhaustive and now.fit.model.slopes:
+        template = "Each {unit}'s estimate is of those observed there, with their own covariates."
+        found.append([say(template, **values)])
     if len(estimates.periods) > 1 and not _pattern_moves(now.fit):
         template = (
             "The model gives each {unit} one effect for all times, so this order reflects the "
@@ -97,7 +106,7 @@ def _by_name(now: Estimates) -> list[Paragraph]:
         above=int(np.sum(table["above"] >= VERY_LIKELY)),
         below=int(np.sum(1 - table["above"] >= VERY_LIKELY)),
     )
-    return [*_extremes(table, list(names), now.when), [beyond]]
+    return [*_extremes(now.fit, table.assign(spoken=names.to_numpy()), now.when), [beyond]]
 
 
 def _by_part(now: Estimates, part_of_place: np.ndarray) -> list[Paragraph]:
@@ -108,23 +117,23 @@ def _by_part(now: Estimates, part_of_place: np.ndarray) -> list[Paragraph]:
     sizes = now.table.groupby("part")["place"].nunique()
     names = [f"the {part}" for part in table["part"]]
     over = [f" over {counted(sizes[part], noun)}" for part in table["part"]]
-    return _extremes(table, names, f" among the surveyed {noun}s{now.when}", over)
+    table = table.assign(spoken=names, over=over)
+    return _extremes(now.fit, table, f" among the surveyed {noun}s{now.when}")
 
 
-def _among_regions(totals: pd.DataFrame, estimates: Estimates) -> list[Paragraph]:
-    by_region_alone = (
-        totals.index.nlevels == 1 and totals.index.name not in estimates.data.rows.indices
-    )
-    if not (together := joint_summaries(totals)) or not by_region_alone:
+def among_regions(totals: pd.DataFrame | None, fit: Fit) -> list[Paragraph]:
+    if totals is None or not (together := joint_summaries(totals)):
+        return []
+    if totals.index.nlevels > 1 or totals.index.name in fit.model.data.rows.indices:
         return []
     table = pd.DataFrame(totals[["mean", "lower", "upper"]]).dropna()
     table = table.sort_values("mean", ascending=False)
     table = table.assign(highest=together["highest"], lowest=together["lowest"])
     names = [name if isinstance(name, str) else f"region {name}" for name in table.index]
-    when = f" at {totals.attrs['at']}" if "at" in totals.attrs else ""
+    table, when = table.assign(spoken=names), held_at(totals)
     if "population" not in totals:
         when = f" by {totals.index.name}{when}"
-    return _extremes(table, names, when, level=totals.attrs["level"]) if len(table) > 1 else []
+    return _extremes(fit, table, when, totals.attrs["level"]) if len(table) > 1 else []
 
 
 def on_grid(prediction: xr.Dataset | None) -> list[Paragraph]:
@@ -139,7 +148,7 @@ def on_grid(prediction: xr.Dataset | None) -> list[Paragraph]:
         statement = say_if_sure(
             "The {noun}{at} is very likely above {threshold:threshold} on {above:.0%} of the "
             "map's pixels, and very likely below it on {below:.0%}.",
-            at=f" at {prediction.attrs['at']}" if "at" in prediction.attrs else "",
+            at=held_at(prediction),
             threshold=float(threshold),
             above=np.mean(values >= VERY_LIKELY),
             below=np.mean(1 - values >= VERY_LIKELY),
@@ -149,24 +158,20 @@ def on_grid(prediction: xr.Dataset | None) -> list[Paragraph]:
     return found
 
 
-def _extremes(
-    table: pd.DataFrame,
-    names: list[str],
-    when: str,
-    over: Sequence[str] = ("",),
-    level: float = LEVEL,
-) -> list[Paragraph]:
-    """The table is in order, from the highest."""
+def _extremes(fit: Fit, table: pd.DataFrame, when: str, level: float = LEVEL) -> list[Paragraph]:
+    """The table is a ranking, with each place's ``spoken`` name and perhaps what it is ``over``."""
+    units = Units.of_model(fit.model)
+    table = worst_first(table, units)
 
-    def extreme(column: str, k: int, when: str) -> Paragraph:
-        rate = Interval.of_row(table.iloc[k], level)
+    def extreme(end: str, row: pd.Series, when: str) -> Paragraph:
+        rate, over = Interval.of_row(row, level), row.get("over", "")
         template = "{end:first}{when}: {place}, at {rate:rate}{over}."
         return [
-            say(template, end=column, when=when, place=names[k], rate=rate, over=over[k]),
-            how_likely(f"the {column}", table[column].iloc[k]),
+            say(template, end=end, when=when, place=row["spoken"], rate=rate, over=over),
+            how_likely(f"the {end}", row[end]),
         ]
 
-    highest = extreme("highest", 0, when)
-    if following := names[1 : min(3, len(table) - 1)]:
-        highest.append(say("Next: {places}.", places=following))
-    return [highest, extreme("lowest", -1, "")]
+    worst = extreme(units.ends[0], table.iloc[0], when)
+    if following := list(table["spoken"].iloc[1 : min(3, len(table) - 1)]):
+        worst.append(say("Next: {places}.", places=following))
+    return [worst, extreme(units.ends[1], table.iloc[-1], "")]

@@ -151,7 +151,7 @@ class Wording(Formatter):
         return middle if kind == "middle" else self._hedged(middle, f"{lower} to {upper}")
 
     def _change(self, effect: Interval) -> str:
-        """Such as "12% lower (4% to 19%)", "3.0 times as high (2.1 to 4.4)" or "0.4 higher"."""
+        """Such as "12% lower (4% to 19%)", "3.0 times as high (2.1 to 4.4)" or "4 kg higher"."""
         ends, sign, floor = np.array(effect[:3]), "", 0
         if self.measure.is_ratio and effect.middle >= 2:
             size, low, high = estimate(*effect[:3], 1)
@@ -165,6 +165,8 @@ class Wording(Formatter):
         span = f"{low} lower to {high} higher"
         if ways[1] == ways[2]:
             span = f"{low} to {high}" if ends[1] > 0 else f"{high} to {low}"
+        if not self.measure.is_ratio:
+            size += f" {self.units.unit or 'units'}"
         return self._hedged(f"{size} {ways[0]}", span)
 
     def _hedged(self, text: str, interval: str) -> str:

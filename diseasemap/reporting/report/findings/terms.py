@@ -13,6 +13,7 @@ from ....prediction.draws import posterior_of
 from ...coefficients import round_step
 from ...effects import EffectScale, effects_of
 from ...estimates import Estimates
+from ...units import Units
 from .statements import Interval, Paragraph, Statement, how_likely, if_unclear, say, say_if_sure
 
 _MOST_PAIRS = 6
@@ -78,16 +79,18 @@ def _change(fit: Fit, draws: np.ndarray) -> Statement:
 def groups(estimates: Estimates) -> list[Paragraph]:
     """The highest of some groups is not named if any might be a person or a household."""
     fit, found = estimates.fit, []
+    measure, timed = EffectScale.of(fit), Units.of_model(fit.model).timed
     axes = [axis for each in effects_of(fit).values() for axis in each.axes if axis.variables]
     if any(len(estimates.withheld.levels(axis)) for axis in axes):
         return []
     for axis, draws in _along_a_column(fit):
         if not axis.ordered and len(axis) > 1:
             top = draws.mean(axis=0).argmax()
-            effects = EffectScale.of(fit).stated(draws[:, top] - draws.mean(axis=1))
+            effects = measure.stated(draws[:, top] - draws.mean(axis=1))
             highest = say(
-                "Of the {count:,} levels of {title}, {level} is highest, with {measure} "
+                "Of the {count:,} levels of {title}, {level} {is_highest}, with {measure} "
                 "{effect:effect} against the average.",
+                is_highest=f"has the highest {measure.subject}" if timed else "is highest",
                 count=len(axis),
                 title=axis.title,
                 level=axis.labels[top],

@@ -15,7 +15,7 @@ from ....prediction.trust import doubts
 from ...effects import EffectScale
 from ...estimates import Estimates
 from ...formatting import joined
-from ...units import reworded
+from ...units import Units, reworded
 from .covariates import covariates_of
 from .places import varies_by_place
 from .statements import Paragraph, Statement, say, say_if_sure
@@ -28,6 +28,7 @@ _MEANINGS = {
     "separation": "a group has no case, or nothing else",
     "boundary": "a prevalence is close to 100%",
     "accuracy": "the data say little about the test's accuracy",
+    "spacing": "the field's nodes are so far apart that its maps are too smooth and too sure",
 }
 
 
@@ -84,12 +85,14 @@ def reasons(
     if fit.method == "laplace":
         text = "Laplace's approximation is quick, not exact. For a final answer, use sampling."
         found.append(say(text))
-    found += [*_precision(diseases), *_on_grid(fit, prediction), *_gaps(diseases[0])]
+    found += [*_precision(diseases), *_on_grid(fit, prediction)]
+    found += [*_of_measurements(diseases[0]), *_gaps(diseases[0])]
     text = (
-        "Brackets hold 95% intervals, unless stated. They allow for chance, not for missed "
-        "cases or a biased sample. “Very likely” is a probability of 0.95 or more."
+        "Brackets hold 95% intervals, unless stated. They allow for chance, not for {faults} "
+        "or a biased sample. “Very likely” is a probability of 0.95 or more."
     )
-    found.append(say_if_sure(text))
+    faults = "missed cases" if fit.model.quantity.is_counted else "faulty measurement"
+    found.append(say_if_sure(text, faults=faults))
     if forecast:
         text = (
             "A forecast assumes that past patterns go on. Only a backtest shows how well it does."
@@ -132,6 +135,23 @@ def _typical_span(fit: Fit, summaries: pd.DataFrame | xr.Dataset) -> Statement:
     return say(template, lower=-float(lower), upper=float(upper))
 
 
+def _of_measurements(estimates: Estimates) -> list[Statement]:
+    if not (seen := estimates.fit.model.outcome).continuous:
+        return []
+    texts = ["Every estimate is of a mean. Single values may lie far outside its interval."]
+    if Units.of_model(estimates.fit.model).timed and np.isinf(seen.y).any():
+        texts.append(
+            "A mean time extends the fitted curve beyond the end of follow-up, where there are no "
+            "data. So trust each {measure} more than the times."
+        )
+    if (seen.nominal > 0).all() and (estimates.values.mean(axis=1) < 0).any():
+        texts.append(
+            "Some estimates are below zero, though no measurement is. The lognormal or the gamma "
+            "family may suit these data better."
+        )
+    return [say(text) for text in texts]
+
+
 def _gaps(estimates: Estimates) -> list[Statement]:
     data, gaps = estimates.data, []
     blank = len(data.geometry) - len(data.places_with_data())
@@ -140,7 +160,9 @@ def _gaps(estimates: Estimates) -> list[Statement]:
         gaps.append(f"{counted(blank, data.geometry.noun)} with no data, {fate}")
     if hidden := int(data.outcome.censored.sum()):
         what = "suppressed count" if data.outcome.quantity.is_counted else "censored value"
-        gaps.append(f"{counted(hidden, what)}, known only as a range")
+        timed = Units.of_model(estimates.fit.model).timed
+        known = "whose time of event is not known" if timed else "known only as a range"
+        gaps.append(f"{counted(hidden, what)}, {known}")
     if dropped := len(data.dropped):
         gaps.append(f"{counted(dropped, 'row')} left out")
     return [say("Gaps in the data: {gaps:; }.", gaps=gaps)] if gaps else []
