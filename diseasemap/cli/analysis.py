@@ -13,7 +13,7 @@ from ..models import Model
 from ..prediction.summaries import Summariser
 from ..reporting.papers.study import check_signs
 from .calls import Reader
-from .data import read_data
+from .data import read_data, with_pixels
 from .model import build_model
 from .settings import Settings, about
 
@@ -47,11 +47,12 @@ def prepare(settings: Settings) -> Analysis:
             polygons = read_map(settings["map"]["file"], layer=settings["map"].get("layer"))
     with about("data"):
         data = read_data(settings, polygons)
+    grid = _grid(settings, polygons)
+    data = with_pixels(settings, data, grid)
     with about("model"):
         model = build_model(settings, data, reader)
     with about("fit"):
         columns_to_keep(model, settings.keep)
-    grid = _grid(settings, polygons)
     analysis = Analysis(settings, model, polygons, grid, [*settings.inputs, *reader.files])
     with about("report"):
         analysis.check_thresholds(settings["report"].get("threshold"))
@@ -71,6 +72,8 @@ def check_fitting(settings: Settings, section: str) -> None:
 
 
 def _grid(settings: Settings, polygons: GeoDataFrame | None) -> Grid | None:
+    if settings["data"].get("with_rasters"):
+        return None
     layout = settings.arguments("prediction", "Grid")
     if settings["rasters"]:
         with about("rasters"):

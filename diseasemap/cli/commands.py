@@ -143,10 +143,11 @@ def _check(options: argparse.Namespace, console: Console) -> int:
     for part in (data.geometry.graph, analysis.grid, analysis.model):
         if part is not None:
             print(console.describe(part), end="\n\n")
-    if "rasters" in settings.schema and analysis.grid is None:
+    if data.geometry.sites is not None and analysis.grid is None:
         print("Only the sites will be mapped. For a surface, see [rasters] and [prediction].")
     if idle := analysis.idle_rasters:
-        print(f"Not a covariate in [model], so only shaping the grid: {', '.join(idle)}.")
+        role = "not used" if analysis.grid is None else "only shaping the grid"
+        print(f"Not a covariate in [model], so {role}: {', '.join(idle)}.")
     if sections:
         print(f"After the fit: {', '.join(sections)}.")
     flags = [f" --{key} {vars(options)[key]}" for key in _PLAN_FLAGS if vars(options)[key]]

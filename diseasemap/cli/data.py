@@ -11,6 +11,7 @@ from ..data_schemas import (
     Data,
     DataError,
     Formula,
+    Grid,
     Neighbours,
     Observations,
     PointCounts,
@@ -20,11 +21,14 @@ from ..data_schemas import (
     read_table,
 )
 from ..data_schemas.periods.parts import with_time
+from ..data_schemas.readings import Counts, Positives, Reading, reading_of
 from ..data_schemas.samples.sample import with_areas
 from ..data_schemas.validation.columns import has_column
 from .settings import Options, Settings, about
 
 type Map = GeoDataFrame | None
+
+_AT_POINTS: dict[type[Reading], type[Observations]] = {Positives: PointSurvey, Counts: PointCounts}
 
 
 def read_data(settings: Settings, polygons: Map) -> Data:
@@ -41,6 +45,26 @@ def _areas(settings: Settings, table: pd.DataFrame, columns: Options, polygons: 
     return AreaCounts(table, _graph(settings, polygons, table), **columns)
 
 
+@about("population")
+def with_pixels(settings: Settings, data: Data, grid: Grid | None) -> Data:
+    """Counts by area become sums over the grid, or else take their rasters' means."""
+    options = settings.arguments("data", "over")
+    by_area = options.pop("with_rasters", False)
+    if options and grid is None:
+        raise DataError("[data] spacing_km is for a map of pixels: see [rasters].")
+    if not isinstance(data, AreaCounts) or (grid is None and not by_area):
+        return data
+    settings.need("population", "file", why=": a raster that says where each area's people live")
+    options |= {"population": settings["population"]["file"]}
+    options |= settings.pick("population", "density")
+    if grid is not None:
+        return data.over(grid, **options)
+    if not settings["rasters"] or "resolution_km" in settings["prediction"]:
+        raise DataError("[data] with_rasters needs [rasters], and takes no resolution_km.")
+    options |= settings.arguments("prediction", "Grid")
+    return data.with_rasters(settings["rasters"], **options)
+
+
 def _sample(
     settings: Settings, table: pd.DataFrame, columns: Options, polygons: Map
 ) -> SampleSurvey:
@@ -53,7 +77,9 @@ def _sample(
 
 
 def _points(settings: Settings, table: pd.DataFrame, columns: Options, _: Map) -> Observations:
-    kind = PointSurvey if _are_tests(columns) else PointCounts
+    kind = _AT_POINTS.get(type(reading_of(columns)), Observations)
+    if kind is Observations and "crs" not in columns:
+        settings.need("data", "x", "y", why=", or the crs of a file of points")
     model = settings["model"]
     words = re.findall(r"[\w.]+", " ".join([model.get("covariates", ""), *model.get("terms", [])]))
     lacking = {
@@ -71,25 +97,23 @@ def _points(settings: Settings, table: pd.DataFrame, columns: Options, _: Map) -
 
 
 def _rows(settings: Settings, table: pd.DataFrame, columns: Options, _: Map) -> Observations:
-    _are_tests(columns)
     return Observations(table, **_with_covariates_required(settings, table, columns, []))
+
+
+def _within(
+    settings: Settings, table: pd.DataFrame, columns: Options, polygons: Map
+) -> Observations:
+    settings.need("data", "area")
+    return _rows(settings, table, columns | {"graph": _graph(settings, polygons, table)}, polygons)
 
 
 _READERS: dict[str, Callable[[Settings, pd.DataFrame, Options, Map], Data]] = {
     "areas": _areas,
     "sample": _sample,
     "sites": _points,
+    "within": _within,
     "rows": _rows,
 }
-
-
-def _are_tests(columns: Options) -> bool:
-    given = columns.keys() & {"positive", "examined", "cases", "exposure"}
-    if given not in ({"positive"}, {"positive", "examined"}, {"cases"}, {"cases", "exposure"}):
-        raise DataError(
-            "[data] needs positive, perhaps with examined; or cases, perhaps with exposure."
-        )
-    return "positive" in given
 
 
 def _with_covariates_required(

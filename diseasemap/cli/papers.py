@@ -46,7 +46,7 @@ def described(settings: Settings, console: Console) -> tuple[Study, list[Path]]:
     settings["model"].setdefault("paper", True)
     analysis = prepare(settings)
     given = settings.pick("report", "expected_signs", "title") | settings.pick("prediction", "at")
-    if "population" in settings.schema:
+    if analysis.model.data.geometry.sites is not None:
         given |= by_region(analysis) | {"grid": analysis.grid}
     return Study(analysis.model, settings.arguments("fit"), **given), analysis.inputs
 

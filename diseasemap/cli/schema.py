@@ -13,12 +13,14 @@ type Type = type | Sequence[Type] | Mapping[str, Type]
 
 ANY_NAME = "*"  # stands for names of the user's choosing
 
-# Each kind of data, and the settings of [data] that show it. The first that is shown applies.
-KINDS = {
-    "sample": {"outcome", "weight"},
-    "areas": {"area", "population", "expected"},
-    "sites": {"x", "y", "crs"},
-    "rows": set(),
+# Each kind of data, and the settings of [data] that show it: one from each of its sets. The first
+# kind that is shown applies. "within" is for rows within areas, such as people.
+KINDS: dict[str, list[set[str]]] = {
+    "sample": [{"outcome", "weight"}],
+    "within": [{"area"}, {"value", "duration", "event", "positive", "examined", "exposure"}],
+    "areas": [{"area", "population", "expected"}],
+    "sites": [{"x", "y", "crs"}],
+    "rows": [],
 }
 # Each model's kind of data, or None for any.
 MODELS = {
@@ -27,6 +29,7 @@ MODELS = {
     "village_logit": "sites",
     "subset_gp": "sites",
     "points": "sites",
+    "within_areas": "within",
     "varying_coefficients": "areas",
     "shared_component": "areas",
     "fay_herriot": "sample",
@@ -89,26 +92,34 @@ class Section:
 
 _CELL = (str, bool, int, float)
 _BY_DISEASE = (str, {ANY_NAME: str})
-_FILES = {"sites": '"survey.csv"', "rows": '"rows.csv"', "sample": '"people.csv"', "areas": '"counts.csv"'}
+_OBSERVATIONS = "sites within rows"
+_GRAPH = "areas sample within"
+_ANY_OUTCOME = "points within_areas compose"
+_FILES = {"sites": '"survey.csv"', "rows": '"rows.csv"', "sample within": '"people.csv"', "areas": '"counts.csv"'}
 _DATA = Section("data", "read_table AreaCounts PointSurvey PointCounts Observations SampleSurvey", (
     Setting("file", Path, _ALL, _FILES, "CSV, Excel, Stata, Parquet or R", on=_ALL, function="path"),
-    Setting("area", str, "areas sample", '"code"', "the areas' labels, as in the map", on=_ALL),
-    Setting("positive", str, "sites rows", '"positive"', "the number who tested positive; for a person, 0 or 1", on="sites"),
-    Setting("examined", str, "sites rows", '"examined"', "the number examined; leave it out if a row is a person", on="sites"),
+    Setting("area", str, _GRAPH, '"code"', "the areas' labels, as in the map", on=_ALL),
+    Setting("positive", str, _OBSERVATIONS, '"positive"', "the number who tested positive; for a person, 0 or 1", on="sites"),
+    Setting("examined", str, _OBSERVATIONS, '"examined"', "the number examined; leave it out if a row is a person", on="sites"),
     Setting("x", str, "sites", '"longitude"', on=_ALL),
     Setting("y", str, "sites", '"latitude"', on=_ALL),
     Setting("x", str, "sample", '"LONGNUM"', "with y, instead of area"),
     Setting("y", str, "sample", '"LATNUM"'),
     Setting("crs", Crs, "sites", '"EPSG:32631"', 'if x and y are not degrees; "local" for metres on a grid of your own'),
-    Setting("cases", str, "sites rows", {"points compose": '"cases"'}, "for counts, instead of positive", on="rows"),
-    Setting("exposure", str, "sites rows", {"rows": '"person_years"', "points compose": '"nights"'}, "with cases: the effort, time or people behind each count", on="rows"),
+    Setting("cases", str, _OBSERVATIONS, {_ANY_OUTCOME: '"cases"'}, "for counts, instead of positive", on="rows"),
+    Setting("exposure", str, _OBSERVATIONS, {"within rows": '"person_years"', _ANY_OUTCOME: '"nights"'}, "with cases: the effort, time or people behind each count", on="rows"),
+    Setting("value", str, _OBSERVATIONS, {_ANY_OUTCOME: '"haemoglobin"'}, 'for measurements; a cell such as "<0.5" is below a detection limit', on="within"),
+    Setting("duration", str, _OBSERVATIONS, {_ANY_OUTCOME: '"days"'}, "for times to an event"),
+    Setting("event", str, _OBSERVATIONS, {_ANY_OUTCOME: '"died"'}, "with duration: 1 if it ended in the event, and 0 if follow-up ended first"),
     Setting("cases", _BY_DISEASE, "areas", {"shared_component": '{ first = "cases_1", second = "cases_2" }', "areas": '"cases"'}, "for several diseases, each one's name and its column", on=_ALL),
     Setting("population", _BY_DISEASE, "areas", {"shared_component": '{ first = "examined_1", second = "examined_2" }', "areas": '"population"'}, on=_ALL),
     Setting("expected", _BY_DISEASE, "areas", '"expected"', "expected cases, instead of population"),
-    Setting("time", [str], "areas sites", {"areal varying_coefficients compose points": '"year"'}, 'a column of years, months, weeks or dates; or ["year", "month"]', on="varying_coefficients"),
+    Setting("time", [str], f"areas {_OBSERVATIONS}", {f"areal varying_coefficients {_ANY_OUTCOME}": '"year"'}, 'a column of years, months, weeks or dates; or ["year", "month"]', on="varying_coefficients"),
     Setting("disease", str, "areas", {"compose shared_component": '"cause"'}, "if each disease has its own rows: its column, with one column of cases"),
     Setting("strata", [str], "areas", '["age", "sex"]', "if each area has a row for each stratum: standardises by them"),
     Setting("absent", str, "areas", '"zero"', 'an area and time with no row had no case; or "missing"'),
+    Setting("with_rasters", bool, "areas", {"areal compose": "true"}, "take each area's mean of the [rasters], and map no pixels", function="over"),
+    Setting("spacing_km", float, "areas", function="over"),
     Setting("outcome", str, "sample", '"anaemic"', "0 or 1, with a person in each row", on=_ALL),
     Setting("weight", str, "sample", '"weight"', 'in a DHS, "v005"', on=_ALL),
     Setting("strata", [str], "sample", '"stratum"', 'in a DHS, "v022"', on=_ALL),
@@ -116,7 +127,7 @@ _DATA = Section("data", "read_table AreaCounts PointSurvey PointCounts Observati
     Setting("fpc", [str], "sample", '"clusters"', "how many clusters the stratum holds, if many of them were sampled"),
     Setting("where", {ANY_NAME: (*_CELL, {"from": float, "to": float}, [_CELL])}, _ALL, '{ test = "PCR", year = { from = 2010, to = 2015 } }', "use only these rows"),
     Setting("pool", [str], "sites", '["test"]', "fit rows together although they differ in species, test or year"),
-    Setting("require", [str], "areas sites rows"),
+    Setting("require", [str], f"areas {_OBSERVATIONS}"),
     Setting("sheet", str, _ALL, '"Sheet1"', "if a workbook has several", function="read_table"),
     Setting("header", int, function="read_table"),
     Setting("decimal", str, function="read_table"),
@@ -124,7 +135,6 @@ _DATA = Section("data", "read_table AreaCounts PointSurvey PointCounts Observati
     Setting("invalid", str, _ALL, '"drop"', "leave out invalid rows and list them, instead of stopping"),
 ), comment="For another kind of data, start from: diseasemap init --from FILE")
 
-_GRAPH = "areas sample"
 _MAP = Section("map", "read_map Neighbours", (
     Setting("file", Path, _ALL, '"districts.gpkg"', "GeoPackage, shapefile (zipped or not) or GeoJSON", on=_GRAPH, stands_for=("within", "polygons")),
     Setting("layer", str),
@@ -134,27 +144,30 @@ _MAP = Section("map", "read_map Neighbours", (
     Setting("neighbours", Path, _GRAPH, '"graph.gal"', "or take the links from a GAL, INLA, GeoBUGS or CSV file"),
     Setting("ids", str, _GRAPH, '"code"', "with neighbours alone: the column of [data] that lists every area"),
     Setting("links", [[(int, str)]], _GRAPH, '[["A", "B"]]', "further links, such as an island and its port"),
-), "areas sample sites", "Boundaries: drawn on the maps, and the areas or regions of the results.")
+), f"sites {_GRAPH}", "Boundaries: drawn on the maps, and the areas or regions of the results.")
 
 _TESTS = "village_logit subset_gp"
 _FIELDS = f"{_TESTS} points"
 _PAPERS = f"{_TESTS} varying_coefficients shared_component"
 _IN_TIME = "areal varying_coefficients"
-_FAMILIES = f"compose points areal {_PAPERS}"
+_FAMILIES = f"{_ANY_OUTCOME} areal {_PAPERS}"
 _TERMS = """\
 The terms are Linear, Offset, Smooth, Group, Structured, Varying and Interaction; by area, IID,
 ICAR, BYM, BYM2 and Leroux; at points, GaussianProcess and Nugget; in time, RandomWalk, AR1, Season
 and DistributedLag; for several diseases, Shared and Correlated. They nest, as in
 "Interaction(ICAR(), AR1())", "Varying(poverty, ICAR())" or "GaussianProcess(Vecchia())"."""
+_FAMILY = """by default, one that suits the outcome
+For counts and tests: "poisson", "negative_binomial", "binomial", "beta_binomial" and others.
+For a value or a duration: "gaussian", "lognormal", "gamma" or "weibull"."""
 _MODEL = Section("model", " ".join(MODELS), (
     Setting("name", str, _ALL, {name: f'"{name}"' for name in MODELS}, on=_ALL, function="build"),
-    Setting("covariates", str, f"compose fay_herriot {_FIELDS} {_IN_TIME}", {"varying_coefficients": '"water + toilet"', "sites": '"elevation"', _ALL: '"poverty"'}, 'a formula, such as "poverty + log(rain) + s(age) + (1 | school)"', on="varying_coefficients"),
+    Setting("covariates", str, f"compose within_areas fay_herriot {_FIELDS} {_IN_TIME}", {"varying_coefficients": '"water + toilet"', "sites": '"elevation"', "within": '"age"', _ALL: '"poverty"'}, 'a formula, such as "poverty + log(rain) + s(age) + (1 | school)"', on="varying_coefficients"),
     Setting("field", str, _FIELDS, '"vecchia"', '"exact", "knots", "vecchia" or "none"; by default "vecchia" for many sites', function="Field"),
     Setting("knots", (int, str), _FIELDS, "150", 'with knots: how many, or "auto"', function="Field"),
     Setting("neighbours", int, _FIELDS, function="Field"),
     Setting("kernel", str, _FIELDS, '"matern32"', '"exponential" (the default), "matern32" or "matern52"', function="Field"),
     Setting("nugget", bool, _FIELDS, "false", "by default, each site has independent noise too"),
-    Setting("spatial", str, "areal", '"bym2"', 'or "bym", "icar", "iid", "leroux", "leroux_ar1", "none"'),
+    Setting("spatial", str, "areal", '"bym2"', 'or "bym", "icar", "iid", "leroux", "leroux_ar1", "none"; for pixels, "field"'),
     Setting("spatial", str, "fay_herriot", '"bym2"', 'or "bym", "icar", "iid", "leroux", "none"'),
     Setting("trend", str, f"areal {_FIELDS}", '"none"', 'or "rw1", "rw2", "ar1"; with a time, there is by default a trend'),
     Setting("season", (bool, int), f"{_IN_TIME} {_FIELDS}", {"areal": "false"}, "for months, weeks or quarters that have no season"),
@@ -162,7 +175,7 @@ _MODEL = Section("model", " ".join(MODELS), (
     Setting("evolving", bool, _FIELDS, "false", "with a time, the field changes by default from round to round"),
     Setting("islands", str, f"{_IN_TIME} shared_component"),
     # These two are one setting.
-    Setting("family", str, _FAMILIES, {"sample": "", "compose points": '"negative_binomial"'}, 'or "poisson", "binomial", "beta_binomial", "zero_inflated_poisson" and others'),
+    Setting("family", str, _FAMILIES, {"sample": "", "within": '"lognormal"', "compose points": '"negative_binomial"'}, _FAMILY),
     Setting("likelihood", str, _FAMILIES, {_IN_TIME: '"poisson"'}, 'or "negative_binomial" and others'),
     Setting("sensitivity", (float, str), _TESTS, "0.9", 'an imperfect test: a number, a column, or "Beta(90, 10)"'),
     Setting("specificity", (float, str), _TESTS, "0.98"),
@@ -192,23 +205,25 @@ _FIT = Section("fit", "fit", (
     Setting("keep", (bool, [str]), _ALL, '["comment"]', "save these columns in fit.nc too, or true for all; by default the model's", function="save"),
 ))
 
+_PIXELS = "sites areas"
 _RASTERS = Section("rasters", "Grid", (
     Setting(ANY_NAME, Path, _ALL, 'elevation = "elevation.tif"'),
-), "sites", "For a map between the sites: a raster of each covariate, under the covariate's name.\nIf the table lacks that column, it is read from the raster.")
+), _PIXELS, "For a map of pixels: a raster of each covariate, under the covariate's name.\nSites that lack that column read it from the raster. Counts by area need [population] too.")
 
 _CASE_THRESHOLDS = (
     Setting("case_threshold", (float, Path), "areas", "100", "the probability of more cases than this; or a file of thresholds"),
     Setting("channel", float, "areas", "0.75", "or than this quantile of the same month or week in earlier years"),
 )
-_NEW_ROWS = "areas sites rows"
-_APPARENT = Setting("apparent", (bool, [float]), "sites rows")
+_NEW_ROWS = f"areas {_OBSERVATIONS}"
+_APPARENT = Setting("apparent", (bool, [float]), _OBSERVATIONS)
+_AT = {ANY_NAME: (float, str)}
 _PREDICTION = Section("prediction", "predict Grid", (
-    Setting("resolution_km", float, "sites", "5", "a pixel's side; without rasters, this lays a grid over [map]", function="Grid"),
-    Setting("categorical", [str], "sites", function="Grid"),
-    Setting("crs", Crs, "sites", function="Grid"),  # for rasters that state none
-    Setting("thresholds", [float], _ALL, {"sites": "[0.1, 0.5]"}, "map the probability of a prevalence above 10%, and above 50%"),
-    Setting("at", {ANY_NAME: (float, str)}, _NEW_ROWS, {"sites": "{ year = 2020 }"}, "covariates to hold at one level, which then need no raster"),
-    Setting("file", Path, _NEW_ROWS, {"sites": '"schools.csv"', "rows": '"new_rows.csv"'}, "also predict these rows, which have the covariates", function="path"),
+    Setting("resolution_km", float, _PIXELS, "5", "a pixel's side; without rasters, this lays a grid over [map]", function="Grid"),
+    Setting("categorical", [str], _PIXELS, function="Grid"),
+    Setting("crs", Crs, _PIXELS, function="Grid"),  # for rasters that state none
+    Setting("thresholds", [float], _ALL, {"sites": "[0.1, 0.5]"}, "map the probability of a mean above each; a prevalence of 10% is 0.1"),
+    Setting("at", _AT, _NEW_ROWS, {"sites": "{ year = 2020 }"}, "covariates to hold at one level, which then need no raster"),
+    Setting("file", Path, _NEW_ROWS, {"sites": '"schools.csv"', "within rows": '"new_rows.csv"'}, "also predict these rows, which have the covariates", function="path"),
     Setting("draws", int, _NEW_ROWS),
     Setting("benchmark", bool, "sample"),
     _APPARENT,
@@ -221,9 +236,11 @@ _CHANGE = Section("change", "change", (
 ), "areas sites", "With a time: the change between two times, by area, or by pixel and by region.")
 
 _POPULATION = Section("population", "aggregate", (
-    Setting("file", Path, _ALL, '"people.tif"', "people in each cell"),
+    Setting("file", Path, _ALL, '"people.tif"', "people in each cell", stands_for=("population",)),
     Setting("density", bool, _ALL, "true", "if it holds people per square km"),
-), "sites", "For the prevalence and the number infected in each region of [map].")
+    Setting("regions", Path, "areas", '"catchments.gpkg"', "add up the pixels in these polygons instead"),
+    Setting("id", str, "areas", '"name"', "their column of labels"),
+), _PIXELS, "For the mean, and any number of cases, among the people of each region of [map].")
 
 _PLAN = Section("treatment_plan", "treatment_plan", (
     Setting("guideline", str, _ALL, '"schistosomiasis-2022"'),
@@ -234,6 +251,7 @@ _PLAN = Section("treatment_plan", "treatment_plan", (
 
 _TOTALS = Section("totals", "aggregate", (
     Setting("regions", [str], _ALL, '"province"', 'a column of [data], or of the areas of [map]; "all" for only the whole'),
+    Setting("at", _AT, _OBSERVATIONS, {"within": "{ age = 60 }"}, "compare the regions as if every row had these covariates"),
     Setting("benchmark", bool, "sample", "true", "make the whole map equal the overall direct estimate"),
 ))
 
@@ -268,9 +286,10 @@ _REPORT = Section("report", "", (
     Setting("title", str, _ALL, '"Our survey"'),
     Setting("notes", [str], _ALL, '["Schoolchildren only."]', "caveats, shown at the top"),
     Setting("disclose", bool, _ALL, "true", "show counts from 1 to 4 and sites with under five people: not to hand on"),
-    Setting("cases", str, _ALL, {_NEW_ROWS: '"deaths"'}, "your own words for a rate: deaths per 100,000 live births", function="Words"),
-    Setting("denominator", str, _ALL, {_NEW_ROWS: '"live births"'}, function="Words"),
-    Setting("per", int, _ALL, {_NEW_ROWS: "100000"}, function="Words"),
+    Setting("cases", str, _ALL, {"areas sites rows": '"deaths"'}, "your own words for a rate: deaths per 100,000 live births", function="Words"),
+    Setting("denominator", str, _ALL, {"areas sites rows": '"live births"'}, function="Words"),
+    Setting("per", int, _ALL, {"areas sites rows": "100000"}, function="Words"),
+    Setting("threshold", float, "within", "11", "the mean, or prevalence, whose exceedance is mapped"),
     Setting("threshold", float, _GRAPH, "0.01", "the risk whose exceedance is mapped: cases per person, or relative"),
     Setting("expected_signs", {ANY_NAME: int}, "areas"),
 ))
@@ -313,5 +332,5 @@ class Schema(Mapping[str, Section]):
 
 def kind_of(model: str, columns: Collection[str]) -> str:
     """The model's kind of data, or else the one that these settings of [data] describe."""
-    described = (kind for kind, signs in KINDS.items() if not signs.isdisjoint(columns))
-    return MODELS[model] or next(described, "rows")
+    described = (k for k, signs in KINDS.items() if all(s.intersection(columns) for s in signs))
+    return MODELS[model] or next(described)

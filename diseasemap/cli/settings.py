@@ -137,12 +137,24 @@ def _checked(document: Options, file: Path) -> Settings:
         types = {section: schema[section].types for section in schema}
         sections |= _table(document, types, "", file.parent)
     except DataError as error:
-        if "map" in schema:
-            raise
-        why = "\nAs [data] names no area, and no x and y, its rows are not on a map."
-        raise DataError(error.message + why) from error
+        raise DataError(error.message + _why_not_taken(schema, columns)) from error
     sections["model"]["name"] = name
     return Settings(sections, schema, file)
+
+
+def _why_not_taken(schema: Schema, columns: Options) -> str:
+    """A setting may be sound, but for another kind of data or another model."""
+    if "map" not in schema:
+        return "\nAs [data] names no area, and no x and y, its rows are not on a map."
+    if columns.keys() <= schema["data"].types.keys():
+        return ""
+    kind = kind_of("compose", columns)
+    others = [
+        f'name = "{name}"'
+        for name, own in MODELS.items()
+        if own == kind and columns.keys() <= Schema(name, kind)["data"].types.keys()
+    ]
+    return f"\nFor these data, [model] takes {' or '.join(others)}." if others else ""
 
 
 def _plain(table: object) -> Options:

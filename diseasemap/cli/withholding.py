@@ -6,26 +6,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data_schemas import Data, Rows
 from ..data_schemas.errors import warn
 from ..data_schemas.messages import Message
 from ..data_schemas.validation.columns import has_column
 from ..fitting import Fit
 from ..fitting.storage.columns import columns_read
 from ..prediction.regions.groups import Regions, of_rows
-from ..reporting.disclosure import Withheld, blanked, is_few, is_withholding, with_complements
-
-_OUTCOME_KEYS = ("positive", "cases", "outcome")
+from ..reporting.disclosure import (
+    Withheld,
+    blanked,
+    is_few,
+    is_small,
+    is_withholding,
+    with_complements,
+)
 
 
 def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
     """What may stand beside the predictions of a file of new rows; None if the rows may not."""
     if not is_withholding():
         return where
-    withheld, columns = Withheld(fit.model.data), fit.model.data._columns
-    data, named = withheld.data, [columns[key] for key in _OUTCOME_KEYS if columns.get(key)]
-    outcomes = [n for each in named for n in (each.values() if isinstance(each, dict) else [each])]
+    data = fit.model.data
+    withheld, outcomes = Withheld(data), _result_columns(data)
     like_the_data = any(has_column(where.columns, name) for name in outcomes)
-    if like_the_data and data.geometry.graph is None and withheld.one_by_one()[0].any():
+    if like_the_data and not data.rows.exhaustive and withheld.one_by_one()[0].any():
         warn(
             Message(
                 "The table of predictions is withheld, since its rows have results as the data's "
@@ -33,15 +38,50 @@ def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
             )
         )
         return None
-    if not (like_the_data or (data.outcome.individual and data.geometry.sites is None)):
+    are_people = data.outcome.individual or data.outcome.continuous
+    if not (like_the_data or (are_people and data.geometry.sites is None)):
         return where
-    read = [name for name in columns_read(fit.model) if name not in outcomes]
+    read = set(columns_read(fit.model)) - outcomes
     return where[[name for name in where if has_column(read, name)]]
+
+
+def _result_columns(data: Data) -> set[str]:
+    """All that the data name, but for those that place a row or give its size."""
+    named = (list(v.values()) if isinstance(v, dict) else v for v in data._columns.values())
+    place = [data.geometry.column, *data.geometry.keys(data.place[:0])]
+    others = {*place, *data.index_columns, data.exposure_column}
+    return set(pd.Series(list(named), dtype=object).explode().dropna()) - others
+
+
+def without_small_areas(fit: Fit, made: xr.Dataset, rows: Rows) -> xr.Dataset:
+    """A prediction of these rows, blank where their area has, or then had, under five people."""
+    data = fit.model.data
+    if not (withheld := Withheld(data)).blanks_estimates:
+        return made
+    area = rows.indices[data.geometry.noun]
+    people = withheld.headcount.people(data.place)
+    hidden = np.isin(area, np.flatnonzero(is_small(people)))
+    if data.time_column and rows.has(data.time_column):
+        few = pd.MultiIndex.from_arrays([data.place, data.time_of(data.rows)])[withheld.rows]
+        hidden |= pd.MultiIndex.from_arrays([area, data.time_of(rows)]).isin(few)
+    if not hidden.any():
+        return made
+    return made.where(xr.DataArray(~hidden, dims="row")).assign(withheld=("row", hidden))
 
 
 def own_rows(fit: Fit, made: xr.Dataset) -> xr.Dataset:
     """A prediction of the data's own rows, without those of under five people."""
-    return made.isel(row=~Withheld(fit.model.data).rows) if "row" in made.dims else made
+    if "row" not in made.dims:
+        return made
+    withheld = Withheld(fit.model.data)
+    if (few := withheld.rows | withheld.one_by_one()[0]).all():
+        warn(
+            Message(
+                "The table of predictions is withheld, since its rows may be people. Give a file "
+                "of new rows, add them up with `dm.aggregate`, or use `disclose=True`."
+            )
+        )
+    return made.isel(row=~few)
 
 
 def outbreaks(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
@@ -51,7 +91,7 @@ def outbreaks(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     table = blanked(table, hidden, ["cases", "probability", "false_alarms", "reliable"])
     # A place in the order of surprise would bound the probability, so hidden rows go last.
     order = np.lexsort((np.where(hidden, rows, 0), hidden))
-    shown = ~few | (withheld.data.geometry.graph is not None)
+    shown = ~few | withheld.data.rows.exhaustive
     return table.iloc[order[shown[order]]]
 
 
@@ -64,10 +104,12 @@ def held_out(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
         visits, first = np.unique(data.visit, return_index=True)
         labels, marks = data.visit_index(visits), (withheld.rows[first], withheld.counts[first])
     few, hidden = (each[_positions(table, labels)] for each in marks)
+    if data.outcome.continuous:  # each row is one measurement
+        return table[~few]
     cases, size = (table[name].to_numpy(float) for name in ("cases", "exposure"))
     hidden = with_complements(hidden, cases, withheld.negatives(cases, size))[0]
     table = blanked(table, hidden, ["cases", "observed", "crps", "wis", "log_score"])
-    if data.geometry.graph is None:
+    if not data.rows.exhaustive:
         return table[~few]
     return table.assign(exposure=table["exposure"].mask(few))
 
@@ -96,21 +138,21 @@ def backtested(fit: Fit, predictions: pd.DataFrame, by_area: pd.DataFrame) -> li
     return [predictions, blanked(by_area, touched, ["crps", "wis", "skill", "coverage"])]
 
 
-def totals(fit: Fit, table: pd.DataFrame, regions: Regions) -> pd.DataFrame:
-    """Totals over the data's rows. An area is public, but any other group may be a few people."""
+def totals(fit: Fit, table: pd.DataFrame, own: Rows, regions: Regions) -> pd.DataFrame:
+    """Totals over the data's `own` rows. A whole area is public, but a group may be few people."""
     data = fit.model.data
     public = data.geometry.is_public and data.rows.exhaustive
     if not is_withholding() or (public and "observed" not in table):
         return table
     withheld = Withheld(data)
-    alike = replace(data.rows, exposure=lambda: np.ones(len(data.rows)))  # even rows of nobody
+    alike = replace(own, exposure=lambda: np.ones(len(own)))  # even rows of nobody
     group, rows = of_rows(data, alike, regions).weights.tocsr().nonzero()
     if "observed" in table:
         # Totals of two kinds of region could be subtracted, so they hold no hidden count.
         shown = [
-            withheld.allows_total(own)
-            and (regions is None or (public and not withheld.counts[own].any()))
-            for _, own in pd.Series(rows).groupby(group)
+            withheld.allows_total(part)
+            and (regions is None or (public and not withheld.counts[part].any()))
+            for _, part in pd.Series(rows).groupby(group)
         ]
         table = blanked(table, ~np.array(shown), ["observed"])
     return table if public else table[~is_few(withheld.headcount.people(group, rows))]

@@ -94,7 +94,8 @@ def _write_inputs():
     table.assign(examined_1=10**6, examined_2=10**6).to_csv("counts.csv", index=False)
 
     people = pd.DataFrame({"code": [*table["code"]] * 4, "anaemic": [0, 1, 1] * 16, "weight": 1})
-    people.assign(stratum=1, cluster=[*range(24)] * 2).to_csv("people.csv", index=False)
+    people = people.assign(stratum=1, cluster=[*range(24)] * 2, haemoglobin=people.index / 8 + 9)
+    people.to_csv("people.csv", index=False)
 
     points = dm.datasets.simulate_villages(50, districts=5, pixels=300, seed=1)
     names = {points.data.x: "longitude", points.data.y: "latitude"}

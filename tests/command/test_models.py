@@ -23,6 +23,8 @@ EVERY = [
     t.Leroux(),
     t.Shared(t.BYM(islands="zero")),
     t.Correlated(t.BYM2()),
+    t.Shared(t.Intercept(), loadings=False),
+    t.Only("clinics", t.IID()),
     t.Varying("x", t.ICAR(), center=False),
     t.Interaction(t.IID(), t.RandomWalk(2, over="year")),
     t.Interaction(t.GaussianProcess(dm.Vecchia(9, kernel="matern32")), t.AR1(stationary=False)),

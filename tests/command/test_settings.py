@@ -49,13 +49,13 @@ def test_the_manual_names_every_setting_in_its_sections_row():
 def test_every_factory_has_a_template():
     from diseasemap.models import FACTORIES
 
-    assert set(MODELS) == {*FACTORIES, "compose"}
+    assert set(MODELS) == {*FACTORIES, "compose", "within_areas"}
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("exposure =", "examined =", "or cases, perhaps with exposure"),
+        ("exposure =", "examined =", "[data] cases for counts, perhaps with [data] exposure"),
         ("at = { year = 2013 }", "at = { yaer = 2013 }", "'yaer'"),
         ("after = 2013", "after = 2010", "two different times"),
         ("[change]", "[treatment_plan]\neligible = 1\n[change]", "goes by prevalence"),

@@ -21,6 +21,9 @@ WORDS = {
     "|births|at risk|denominator",
     "expected": "expected|exp|attendus|esperados",
     "exposure": "exposure|person years|nights|effort|seconds|hours|days|population",
+    "value": "value|measurement|concentration|titre|titer|haemoglobin|hemoglobin|hb|valeur|valor",
+    "duration": "duration|survival|follow up|followup|futime|time|days|months|years|duree",
+    "event": "event|died|dead|death|status|cens",
     "area": "area|district|county|municipality|municipio|commune|ward|tract|zone|geoid|fips"
     "|organisationunitname|orgunit|organisation unit|code|id|region|province|name",
     "x": "longitude|lon|long|lng|longnum|easting|x",

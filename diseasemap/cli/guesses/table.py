@@ -67,7 +67,9 @@ class _Guesser:
             return "sample"
         if sized and (self.join or (named("area") and not named("positive"))):
             return "areas"
-        return "sites" if located else "areas" if self.join or self.map else "rows"
+        if located or not (self.join or self.map):
+            return "sites" if located else "rows"
+        return "areas" if counted or named("cases", columns.is_count) else "within"
 
     def areas(self) -> str:
         area = self._area()
@@ -97,8 +99,9 @@ class _Guesser:
                 made.suggest("data", "crs", "local", why)
         elif self.has_points and self.table.crs:
             made.know("data", "crs", self.table.crs.to_string())
+        survival = self._survival()  # first, since a duration may be called "time"
         times = self._time(" Delete this to pool the rounds.", yearly=True)
-        tests = self._results()
+        tests = not survival and self._results()
         self._borders(xy)
         for file in sorted(self.file.parent.iterdir()):
             if file.suffix.lower() in _RASTERS:
@@ -120,8 +123,15 @@ class _Guesser:
         return "fay_herriot"
 
     def rows(self) -> str:
-        self._results()
+        if not self._survival():
+            self._results()
         return "compose"
+
+    def within(self) -> str:
+        self._area()
+        self.rows()
+        self._time(" Delete this to pool the rounds.", yearly=True)
+        return "within_areas"
 
     def covariates(self) -> None:
         columns = self.columns
@@ -142,7 +152,11 @@ class _Guesser:
         if not candidates:
             return None
         best, *others = candidates
-        self.made.suggest("data", key, best, remark + self.columns.describe(best, others))
+        if key in ("value", "duration"):  # whose least and greatest are each one person's
+            why = f"; or {listing(others, 4)}" if others else ""
+            self.made.suggest("data", key, best, remark + why)
+        else:
+            self.made.suggest("data", key, best, remark + self.columns.describe(best, others))
         self.columns.take(best)
         return best
 
@@ -155,13 +169,38 @@ class _Guesser:
             whole.sort(key=lambda name: columns.values(name).min() > 0)
             self._suggest(key, whole, "no name says so, but these are whole numbers, ")
 
+    def _survival(self) -> bool:
+        """Whether there are durations, and a column that says which ended in the event."""
+        columns = self.columns
+        found = {
+            "duration": columns.named("duration", columns.is_size),
+            "event": columns.named("event", columns.is_binary),
+        }
+        if not all(found.values()):
+            return False
+        self._suggest("duration", found["duration"], "the time to an event")
+        self._suggest("event", found["event"], "1 must be the event, and 0 censored: ")
+        return True
+
+    def _measurements(self) -> list[str]:
+        """By their names; or else any fractions, if nothing looks like a count or a result."""
+        columns = self.columns
+        if columns.named("cases", columns.is_count):
+            return []
+        if (named := columns.named("value", columns.is_number)) or self._outcomes():
+            return named
+        others = {name for role in ("exposure", "x", "y") for name in columns.named(role)}
+        return [n for n in columns.free if n not in others and (columns.values(n) % 1).any()]
+
     def _results(self) -> bool:
-        """Whether they are the results of tests, and not counts."""
+        """Whether they are the results of tests, and not counts or measurements."""
         columns = self.columns
         if columns.named("examined", columns.is_count):
             self._pick("examined", columns.is_count)
             self._count("positive", "positive", "cases")
         elif not self._pick("positive", columns.is_count):
+            if self._suggest("value", self._measurements(), "a measurement"):
+                return False
             if columns.named("cases", columns.is_count) or not self._outcomes():
                 self._pick("exposure", columns.is_size)
                 self._count("cases", "cases")

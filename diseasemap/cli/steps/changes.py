@@ -39,7 +39,7 @@ def change(analysis: Analysis) -> Work | None:
             results.rasters["change"] = made
         for name, variable in [("change", "mean"), ("decrease", "decrease")]:
             results.draw(name, reporting.plot.map, made, variable, boundaries=analysis.polygons)
-        if settings["population"] and results.may_add_up():
+        if grid is not None and settings["population"] and results.may_add_up():
             people = by_region(analysis)
             results.tables["change"] = prediction.change(
                 fit, grid, **options, **people, force=True, seed=fit.seed

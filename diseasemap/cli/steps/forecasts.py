@@ -5,7 +5,7 @@ import pandas as pd
 from ...data_schemas import DataError, find_column
 from ...data_schemas.errors import listing
 from ...prediction import aggregate, forecast_quantiles, predict
-from ...prediction.regions.groups import region_of_each
+from ...prediction.regions.groups import groups_for, region_of_each
 from ...reporting import plot
 from ...reporting.disclosure import shown_forecast
 from .. import withholding
@@ -42,8 +42,12 @@ def totals(analysis: Analysis) -> Work | None:
     settings = analysis.settings
     if not settings["totals"]:
         return None
-    spans: dict[str, Options] = {"totals": settings.pick("totals", "benchmark")}
-    frames = [analysis.model.data.rows]
+    spans: dict[str, Options] = {"totals": settings.pick("totals", "benchmark", "at")}
+    at = settings["totals"].get("at")
+    own = groups_for(analysis.model, None, None, None, None, None, at).rows
+    if at:
+        analysis.model.total.locate(own)
+    frames = [own]
     if settings["forecast"]:
         options, rows = tried(analysis, "forecast")
         spans["forecast_totals"] = {"grid": options["where"], "ahead": options["ahead"]}
@@ -64,7 +68,7 @@ def totals(analysis: Analysis) -> Work | None:
         for span, options in spans.items():
             for suffix, regions in groups.items():
                 table = aggregate(fit, regions=regions, **options, force=True, seed=fit.seed)
-                if len(shown := withholding.totals(fit, table, regions)):
+                if len(shown := withholding.totals(fit, table, own, regions)):
                     results.tables[span + suffix] = shown
 
     return work

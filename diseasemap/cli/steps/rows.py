@@ -20,13 +20,17 @@ from .results import Results, Work, as_rows
 
 def prediction(analysis: Analysis) -> Work | None:
     given = analysis.settings["prediction"]
-    if not given or (analysis.model.data.geometry.sites is not None and "file" not in given):
-        return None  # at sites, the rest of the section is for the surface
-    options, _ = tried(analysis, "prediction")
+    has_surface = analysis.model.data.support.geometry.sites is not None
+    if not given or (
+        has_surface and given.keys().isdisjoint({"file", "channel", "case_threshold"})
+    ):
+        return None  # the rest of the section is for the surface
+    options, rows = tried(analysis, "prediction")
 
     def work(results: Results) -> None:
         fit, where = results.fit, options["where"]
         made = shown_forecast(predict(fit, **options, seed=fit.seed))
+        made = withholding.without_small_areas(fit, made, rows)
         if where is None or "row" not in made.dims:
             table = as_rows(withholding.own_rows(fit, made))
         elif (own := withholding.given_columns(fit, where)) is None:
@@ -66,6 +70,8 @@ def _table(analysis: Analysis, file: Path | None) -> pd.DataFrame | None:
 def outbreaks(analysis: Analysis) -> Work | None:
     if not (given := analysis.settings["outbreaks"]):
         return None
+    if analysis.model.outcome.continuous:
+        raise DataError("[outbreaks] is for counts, and not for measurements or durations.")
     if not 0 < given["false_alarms"] <= 1:
         raise DataError("[outbreaks] false_alarms is a share, such as 0.2.")
 

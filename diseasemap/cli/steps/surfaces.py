@@ -1,4 +1,4 @@
-"""A point model's map, and what is made of it: totals by region, and a plan."""
+"""A map of pixels or sites, and what is made of it: totals by region, and a plan."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pandas as pd
 from ... import prediction, reporting
 from ...data_schemas import DataError
 from ...data_schemas.population.residents import read_regions, residents
+from ...data_schemas.quantity import Quantity
 from ...data_schemas.rows import Held
 from ...prediction import Guideline
 from ...prediction.decisions.treatment import require_no_overlap, shares_by_class
@@ -20,7 +21,7 @@ def surface(analysis: Analysis) -> Work | None:
     settings, grid = analysis.settings, analysis.grid
     options = settings.pick("prediction", "thresholds", "at", "draws", "apparent")
     elsewhere = not options or "file" in settings["prediction"]
-    if analysis.model.data.geometry.sites is None or (grid is None and elsewhere):
+    if analysis.model.data.support.geometry.sites is None or (grid is None and elsewhere):
         return None
     analysis.check_thresholds(options.get("thresholds"))
     try_pixels(analysis, options.get("at"))
@@ -38,6 +39,10 @@ def regions(analysis: Analysis) -> Work | None:
     settings, grid = analysis.settings, analysis.grid
     if not settings["population"]:
         return None
+    if settings["population"].keys() & {"regions", "id"}:
+        settings.need("population", "regions", "id")
+    elif settings["data"].get("with_rasters"):
+        return None  # the people only weight the rasters
     settings.need("population", "file")
     settings.need("map", "file", "id", why=", to add up the population by region")
     if grid is None:
@@ -61,6 +66,8 @@ def regions(analysis: Analysis) -> Work | None:
 
 def _each_once(totals: pd.DataFrame) -> pd.DataFrame:
     """A map's totals, without the general columns that repeat those named for what they are."""
+    if not Quantity.from_attrs(totals.attrs).is_counted:  # a measurement has only those
+        return totals
     general = ["mean", "median", "sd", "lower", "upper", "exposure", "cases_median"]
     if "infected" in totals:
         general += ["cases", "cases_lower", "cases_upper"]
@@ -72,7 +79,7 @@ def treatment_plan(analysis: Analysis) -> Work | None:
     if not (given := settings["treatment_plan"]):
         return None
     if not analysis.model.likelihood.bounded:
-        raise DataError("A treatment plan goes by prevalence, and this is a model of counts.")
+        raise DataError("A treatment plan goes by prevalence, which this model does not estimate.")
     settings.need("treatment_plan", "guideline", "eligible")
     settings.need("population", "file", why=", for a treatment plan")
     if not 0.5 <= given.get("certainty", 0.5) < 1:
@@ -101,8 +108,8 @@ def by_region(analysis: Analysis) -> Options:
     """The arguments that say who lives where."""
     people = analysis.settings["population"]
     return {
-        "regions": analysis.polygons,
-        "id": analysis.settings["map"].get("id"),
+        "regions": people.get("regions", analysis.polygons),
+        "id": people.get("id", analysis.settings["map"].get("id")),
         "population": people.get("file"),
         "density": people.get("density"),
     }
