@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from math import prod
-from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from . import limits
-from .data import State, noting_warnings
-from .diseases import read_diseases, side_by_side
+from .count_table import read_counts, with_roles
+from .data import noting_warnings
 from .errors import DataError, counted, listing, warn
 from .geometry import Areas
 from .grid import Grid
@@ -23,38 +20,21 @@ from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .panel import Panel
-from .periods.parts import with_time
 from .pieces import Pieces
 from .quantity import RATE, RELATIVE_RISK, Quantity
 from .rows import taken
 from .sources import CRSLike, RasterSource, TableSource
-from .standardise import expected_by_stratum, standardised
-from .state import pack, unpack
+from .standardise import expected_by_stratum
+from .state import State, pack, unpack
 from .times import TimeAxis
-from .validation.columns import find_column, refuse_dashes, require_values
 from .validation.coordinates import without_geometry
-from .validation.count_cells import above_zero, read_cells
-from .validation.count_rows import (
-    disease_columns,
-    read_areas,
-    read_strata,
-    read_times,
-    report_repeats,
-    stratum_columns,
-    unfinished_times,
-)
-from .validation.fractions import with_whole_counts
-from .validation.labels import combinations, match
 from .validation.options import one_of
-from .validation.rows import Problems
 from .validation.selection import Where, select_rows
-from .validation.tally import Tally
-from .validation.totals import without_totals
 from .words import Words, crude_rate
 
+_FIGURES = ("lower", "cases", "exposure")  # as they are saved
 _ROUNDABLE = 20  # people
 _BYTES_A_PIECE = 1600  # at each time, at the peak of building a default model
-_MOST_NODES = 20_000
 
 
 class AreaCounts(Panel):
@@ -111,6 +91,8 @@ class AreaCounts(Panel):
     array([ 2.,  7., nan])
     """
 
+    _lower: np.ndarray  # of each row's count; NaN if it has none
+    _upper: np.ndarray
     _strata: np.ndarray | None = None  # the figures before they were summed; never saved
 
     @noting_warnings
@@ -137,100 +119,23 @@ class AreaCounts(Panel):
                 Message("The second argument must be a `dm.Neighbours`, such as `from_polygons`.")
             )
         table, chosen = select_rows(without_geometry(as_table(table)), where)
-        keys = [area, *(time if isinstance(time, list | tuple) else [time])]
-        indexed = [name for name in table.index.names if name and name not in table]
-        if any(name in keys for name in indexed):
-            table = table.reset_index(indexed)
-        kind, counts, exposures = disease_columns(table, cases, population, expected)
-        area = find_column(table, area)
-        if time is not None:
-            table, time = with_time(table, time)
-        roles = [area, time, *counts.values(), *exposures.values()]
-        if disease is not None:
-            disease = find_column(table, disease)
-            if len(counts) > 1 or disease in roles:
-                raise DataError(
-                    Message("`disease=` needs a column of its own, and one column of `cases=`.")
-                )
-        strata = stratum_columns(table, strata, [*roles, disease])
-        if strata and kind == "expected":
-            raise DataError(
-                Message("`strata=` works out the expected cases: give `population=` with it.")
-            )
-        table, notes = without_totals(
-            table,
-            area=area,
-            time=time,
-            strata=strata,
-            cases=next(iter(counts.values())),
-            exposure=next(iter(exposures.values())),
-            on_map=match(table[area], graph.ids)[0] >= 0,
-            disease=disease,
+        table, roles = with_roles(table, area, cases, population, expected, time, strata, disease)
+        counts = read_counts(table, graph.ids, roles, require, invalid, absent)
+        self._set(
+            geometry=Areas(graph, roles["area"]),
+            diseases=counts.diseases,
+            _table=counts.table,
+            _dropped=counts.dropped,
+            _columns=counts.roles,
+            _strata=counts.strata,
         )
-        for name, column in counts.items():
-            labels = [area, *filter(None, [time, disease]), *strata]
-            table = with_whole_counts(table, column, exposures[name], labels)
+        self._lay_out(counts.axis, counts.cell, *counts.figures)
+        self._set(notes=(*chosen, *counts.notes, *self._gaps()))
 
-        # Each row's place and figures.
-        problems = Problems(table)
-        place, matching = read_areas(problems, area, graph.ids)
-        axis, period = read_times(problems, time, place >= 0)
-        diseases, which = read_diseases(problems, disease) if disease else ([*counts], 0 * place)
-        cell = np.column_stack([place, period, read_strata(problems, strata), which])
-        apart = [name for name, given in [("stratum", strata), ("disease", disease)] if given]
-        size = len(graph) * (axis.length if axis else 1) * prod((cell[:, 2:].max(0) + 1).tolist())
-        what = " by ".join(["areas", "times", *apart])
-        limits.check(size, limits.MAX_AREA_TIMES, what, "Use longer periods or fewer areas.")
-        report_repeats(problems, cell, graph.ids, axis, apart)
-        group, read = combinations(pd.DataFrame(cell[:, 2:])) if apart else None, []
-        for name, column in counts.items():
-            figures, found = read_cells(problems, column, exposures[name], kind, group)
-            refuse_dashes(table, column, figures[2] > 0)
-            matching += found + above_zero(table[column], figures, absent == "zero")
-            read.append(figures)
-        require_values(problems, require)
-        keep, dropped, dropping = problems.settle(invalid)
-        notes += chosen + matching + dropping
-
-        # What the rows say together, and what the absent ones mean.
-        tally = Tally(np.stack(read, axis=-1), cell, keep, graph.ids, axis, len(diseases))
-        table, cell, sizes = table[keep], cell[keep, :3], list(dict.fromkeys(exposures.values()))
-        if (wrong := tally.set_aside_other_units(listing(sizes))[*cell[:, :2].T]).any():
-            table = table.assign(**{column: table[column].mask(wrong) for column in sizes})
-        notes += tally.settle_absent(absent, table, listing(sizes))
-        tally.figures[:2, :, unfinished_times(table, time, cell[:, 1])] = np.nan
-
-        # A row for each area and time.
-        columns: dict[str, Any] = {"area": area, "cases": counts, kind: exposures, "time": time}
-        if strata:
-            columns["strata"] = strata
-        if disease:
-            table, cell, columns = side_by_side(
-                table, cell, tally.figures, diseases, columns | {"disease": disease}, kind
-            )
-        cell = cell[:, :2]
-        if strata:
-            table, cell, columns, (lower, upper, exposure), found = standardised(
-                table, cell, tally, columns
-            )
-            notes += found
-            self._set(_strata=tally.figures)
-        else:
-            lower, upper, exposure = tally.figures[:, :, :, 0]
-        observed = ~np.isnan(upper) & (exposure > 0)
-        lower, upper = (np.where(observed, each, np.nan) for each in (lower, upper))
-        exposure = np.where(exposure > 0, exposure, np.nan)
-        self._set(_table=table, _dropped=dropped, _columns=columns, diseases=tuple(diseases))
-        self._lay_out(graph, axis, cell, lower, upper, exposure)
-        self._set(notes=(*notes, *self._gaps()))
-
-    def _lay_out(
-        self, graph: Neighbours, axis: TimeAxis | None, cell: np.ndarray, *figures: np.ndarray
-    ) -> None:
+    def _lay_out(self, axis: TimeAxis | None, cell: np.ndarray, *figures: np.ndarray) -> None:
         """``cell`` has the area and time of each row of the table."""
         lower, upper, exposure = (np.ravel(each) for each in figures)
         self._set(
-            geometry=Areas(graph, self._columns["area"]),
             time_axis=axis,
             _cells={"area": cell[:, 0]} | ({"time": cell[:, 1]} if axis else {}),
             _lower=lower,
@@ -261,6 +166,10 @@ class AreaCounts(Panel):
     @property
     def exposure_kind(self) -> str:
         return "expected" if "expected" in self._columns else "population"
+
+    @property
+    def _summed_over(self) -> list[str]:
+        return [*self._columns.get("strata", []), *self._columns.get("varying", [])]
 
     def _folded(self, values: np.ndarray) -> np.ndarray:
         folded = values.reshape(len(self.graph), self.length, len(self.diseases))
@@ -339,26 +248,9 @@ class AreaCounts(Panel):
         size = pieces.shares.nnz * self.length
         require_memory(_BYTES_A_PIECE * size, f"{size:,} pixels by times", remedy)
 
-        notes += self._unlike_populations(pieces)
-
-        usual = sharing.usual_spacing_km(pieces)
-        if spacing_km is not None and pieces.places is not None:
-            if not isinstance(spacing_km, Real) or not 1e-3 <= spacing_km < np.inf:
-                raise DataError(
-                    Message("`spacing_km={!r}` must be a positive number of km.", spacing_km)
-                )
-        elif spacing_km is not None:
-            raise DataError(
-                Message("`spacing_km=` is for a field, which needs smaller areas with shapes.")
-            )
-        pieces = replace(pieces, spacing_km=usual if spacing_km is None else float(spacing_km))
-        if pieces.nodes is not None:
-            limits.check(
-                len(pieces.nodes.steps),
-                _MOST_NODES,
-                "nodes",
-                Message("Use a larger `spacing_km=`."),
-            )
+        if self.exposure_kind == "population":
+            notes += sharing.unlike_populations(self.geometry, pieces, self.exposure[..., 0])
+        pieces = pieces.with_nodes(spacing_km)
         return self._with_columns(pieces.summaries(), notes)._with(_pieces=pieces)
 
     def with_rasters(
@@ -412,18 +304,6 @@ class AreaCounts(Panel):
         has_cases = np.nansum(self.lower, axis=(1, 2)) > 0
         return of_grid(self.geometry, grid, population, density, has_cases)
 
-    def _unlike_populations(self, pieces: Pieces) -> list[str]:
-        """A rate is for the counts' own people, so it gives other totals with other people."""
-        typical = pd.DataFrame(self.exposure[..., 0]).median(axis=1)
-        ratios = np.log(np.bincount(pieces.area, pieces.people) / typical)
-        unlike = np.flatnonzero(abs(ratios - ratios.median()) > np.log(2))
-        if self.exposure_kind != "population" or not len(unlike):
-            return []
-        return [
-            f"In {self.geometry.name(unlike)}, the people of the {pieces.noun}s and the counts' "
-            "own population differ by a factor of over 2. Rates are for the counts' own."
-        ]
-
     def _with_columns(self, by_area: pd.DataFrame, notes: list[str]) -> Self:
         """An area that has no row gains one, with no count, to hold its values."""
         table, cells = self.table, self._cells
@@ -464,7 +344,8 @@ class AreaCounts(Panel):
             notes.append(f"No count for {counted(len(empty), 'time')}: {listing(empty)}.")
             rowless = len(self.times) - len(np.unique(self._cells["time"]))
             if min(len(empty), rowless) > len(self.times) / 2:
-                warn(f"{notes[-1]} That is most of the time axis: look for a mistyped time.")
+                notes[-1] += " That is most of the time axis: look for a mistyped time."
+                warn(notes[-1])
         return notes
 
     def until(self, last: int) -> Self:
@@ -510,38 +391,26 @@ class AreaCounts(Panel):
             )
         return facts
 
+    def without(self, held: np.ndarray) -> Self:
+        lower, upper = (np.where(held, np.nan, each) for each in (self._lower, self._upper))
+        return self._with(_lower=lower, _upper=upper)
+
     def state(self) -> State:
-        state = {f"graph_{key}": value for key, value in self.graph._state().items()}
-        state |= pack("table", self._table) | pack("dropped", self._dropped)
-        axis = self.time_axis and vars(self.time_axis) | {"names": list(self.time_axis.names)}
-        # A list keeps the order of the diseases, wherever the state is stored.
-        facts = {"columns": self._columns, "diseases": list(self.diseases), "axis": axis}
+        state, axis = super().state() | pack("table", self._table), self.time_axis
+        state["axis"] = axis and vars(axis) | {"names": list(axis.names)}
+        state["diseases"] = list(self.diseases)  # in order, wherever the state is stored
         area = self._cells["area"]
-        cell = np.column_stack([area, self._cells.get("time", 0 * area)])
-        arrays = {name: np.array(getattr(self, name)) for name in _FIGURES} | {"_cell": cell}
+        state["_cell"] = np.column_stack([area, self._cells.get("time", 0 * area)])
         if self._pieces is not None:
             state["pieces"] = self._pieces.state()
-        return state | facts | arrays | {"notes": list(self.notes)}
+        return state | {name: np.array(getattr(self, name)) for name in _FIGURES}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        graph = {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
-        axis = state["axis"] and TimeAxis(
-            **state["axis"] | {"names": tuple(state["axis"]["names"])}
-        )
-        counts = object.__new__(cls)
-        counts._set(
-            _table=unpack("table", state),
-            _dropped=unpack("dropped", state),
-            _columns=state["columns"],
-            diseases=tuple(state["diseases"]),
-            notes=tuple(state["notes"]),
-        )
+        counts, axis = super().from_state(state), state["axis"]
+        counts._set(_table=unpack("table", state), diseases=tuple(state["diseases"]))
         if "pieces" in state:
             counts._set(_pieces=Pieces.from_state(state["pieces"]))
-        arrays = (np.array(state[name]) for name in ("_cell", *_FIGURES))
-        counts._lay_out(Neighbours._from_state(graph), axis, *arrays)
+        axis = axis and TimeAxis(**axis | {"names": tuple(axis["names"])})
+        counts._lay_out(axis, *(np.array(state[name]) for name in ("_cell", *_FIGURES)))
         return counts
-
-
-_FIGURES = ("lower", "cases", "exposure")

@@ -20,13 +20,14 @@ from .messages import Message
 from .outcome import Outcome
 from .rows import Held, Rows
 from .sources import RasterSource, TableSource
+from .state import State, pack, pack_graph
 from .times import TimeAxis
 from .validation.rows import name_rows
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
 
-type State = dict[str, Any]  # plain values, arrays and tables, as a file holds them
+type Roles = dict[str, Any]  # by argument: a column, a list of them, or one for each disease
 
 
 class Data(Frozen):
@@ -47,7 +48,7 @@ class Data(Frozen):
     time_axis: TimeAxis | None = None
     _table: pd.DataFrame
     _dropped: pd.DataFrame
-    _columns: dict[str, Any]  # the constructor's arguments that name columns
+    _columns: Roles  # the constructor's arguments that name columns
 
     @property
     def table(self) -> pd.DataFrame:
@@ -298,8 +299,9 @@ class Data(Frozen):
         return self._with(_table=self._table.loc[:, self._table.columns.isin(columns)])
 
     def state(self) -> State:
-        """From which `from_state` makes the same data."""
-        raise NotImplementedError
+        """From which `from_state` makes the same data. A subclass adds its figures."""
+        state: State = {"columns": self._columns, "notes": list(self.notes)}
+        return state | pack_graph(self.geometry.graph) | pack("dropped", self._dropped)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -315,8 +317,6 @@ def noting_warnings[T: Frozen, **P](
     def reading(self: T, /, *args: P.args, **kwargs: P.kwargs) -> None:
         with warnings_given() as given:
             read(self, *args, **kwargs)
-        # A warning may be a note with a remedy added.
-        fuller = [next((text for text in given if note in text), note) for note in self.notes]
-        self._set(notes=tuple(dict.fromkeys([*fuller, *given])))
+        self._set(notes=tuple(dict.fromkeys([*self.notes, *given])))
 
     return reading

@@ -1,10 +1,9 @@
 """Tables that have a row for each disease, and not a column."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from .data import Roles
 from .standardise import constant_columns, written_counts
 from .validation.columns import as_text
 from .validation.labels import combinations, label, loose_codes, natural_order
@@ -18,10 +17,9 @@ def read_diseases(problems: Problems, column: str) -> tuple[list[str], np.ndarra
     codes, distinct = loose_codes(plain)
     problems.add(codes < 0, f"{column!r} is blank", "Name the disease in every row.", column=column)
     spelt = [cells[codes == k].mode().iloc[0] for k in range(len(distinct))]
-    ranks: list[Any] = [natural_order(name) for name in spelt]
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        ranks = cells.cat.categories.get_indexer(pd.Index(spelt)).tolist()
-    order = sorted(range(len(spelt)), key=ranks.__getitem__)
+    is_ordered = isinstance(cells.dtype, pd.CategoricalDtype)
+    rank = cells.cat.categories.get_loc if is_ordered else natural_order
+    order = sorted(range(len(spelt)), key=lambda k: rank(spelt[k]))
     return [label(spelt[k]) for k in order], np.append(np.argsort(order), -1).astype(int)[codes]
 
 
@@ -30,9 +28,9 @@ def side_by_side(
     cell: np.ndarray,
     figures: np.ndarray,
     diseases: list[str],
-    columns: dict[str, Any],
+    columns: Roles,
     kind: str,
-) -> tuple[pd.DataFrame, np.ndarray, dict[str, Any]]:
+) -> tuple[pd.DataFrame, np.ndarray, Roles]:
     """The table with columns for each disease, such as "lung_deaths"; its cells; and its roles.
 
     `cell` has each row's area, time and stratum, and `figures` are those of a `Tally`.

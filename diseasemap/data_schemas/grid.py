@@ -58,6 +58,7 @@ class Grid(Frozen):
     x: np.ndarray
     y: np.ndarray
     mask: np.ndarray
+    _layout: Georeference
     _layers: dict[str, np.ndarray]
     _categories: dict[str, dict[float, Hashable]]
 
@@ -66,7 +67,7 @@ class Grid(Frozen):
     ) -> None:
         x, y = layout.centres()
         self._set(crs=layout.crs, transform=layout.transform, shape=layout.shape, x=x, y=y)
-        self._set(mask=mask, _layers=layers, _categories={})
+        self._set(mask=mask, _layout=layout, _layers=layers, _categories={})
 
     @classmethod
     def from_rasters(

@@ -1,6 +1,6 @@
 """A panel's covariates and exposures at any time: fitted, earlier, or given for a forecast."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -149,7 +149,23 @@ class History:
             )
         return result
 
-    def require_written(self, column: str, cells: Positions) -> None:
+    def knows(self, lags: Iterable[Lag], seen: np.ndarray) -> np.ndarray:
+        """By cell, whether all of these lags are known. ``seen`` are the cells with a count."""
+        cells, known = self.data.cells_at(np.arange(self.data.length)), np.ones(len(seen), bool)
+        for lag in lags:
+            before = earlier(cells, lag.steps)
+            lacking = self.at(lag.column, before).isna().to_numpy()
+            self._require_written(lag.column, taken(before, lacking & seen))
+            if (late := lacking & (cells["time"] > cells["time"][seen].max(initial=0))).any():
+                raise DataError(
+                    f"The last times have no counts, so they are forecasts, and {lag.name} needs "
+                    f"{lag.column!r} for {self.data.name_cells(taken(before, late))}. Fill it in, "
+                    "or remove the last rows."
+                )
+            known &= ~lacking
+        return known
+
+    def _require_written(self, column: str, cells: Positions) -> None:
         """Refuse a blank at any of these cells that has a count, as for any other covariate."""
         data, problems = self.data, Problems(self.data._table)
         own = data.number(data._cells)

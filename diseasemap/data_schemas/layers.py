@@ -4,6 +4,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from math import ceil
 
 import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from . import limits
 from .errors import DataError, listing
@@ -11,6 +13,7 @@ from .io.rasters import Bounds, Georeference, Raster
 from .locations import Locations, km_per_unit, transformer
 from .messages import Message
 from .sources import RasterSource
+from .validation.rows import Problems
 
 type Categorical = Iterable[str] | Mapping[str, Mapping[int, Hashable]]
 
@@ -45,6 +48,26 @@ def class_labels(
             Message("{!r} holds the codes {}. Name them in `categorical=`.", name, listing(unnamed))
         )
     return {float(code): known[code] for code in codes}
+
+
+def as_classes(
+    name: str, values: np.ndarray, names: Mapping[int, Hashable] | None
+) -> ExtensionArray:
+    labels = class_labels(name, values[~np.isnan(values)], names)
+    return pd.Series(labels, dtype="category").reindex(values).array
+
+
+def at_rows(
+    problems: Problems, name: str, raster: Raster, sites: Locations, site: np.ndarray
+) -> np.ndarray:
+    """The value at each row's ``site``. Rows that have none are added to the problems."""
+    values, outside = (found[site] for found in at_sites(raster, sites))
+    layer = f"{name!r} ({raster.name})"
+    remedy = "Check the coordinates and each CRS, or use a raster that covers them."
+    problems.add(outside, f"The site is outside the raster {layer}", remedy)
+    remedy = "Check the coordinates, or fill the raster's gaps."
+    problems.add(np.isnan(values) & ~outside, f"The site is on nodata of {layer}", remedy)
+    return values
 
 
 def at_sites(raster: Raster, sites: Locations) -> tuple[np.ndarray, np.ndarray]:

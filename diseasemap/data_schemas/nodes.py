@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -11,6 +12,7 @@ from .locations import Locations, km_per_unit
 
 _CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 _NEGLIGIBLE = 1e-9
+_MOST_SQUARES, _LEAST_ACROSS = 4000, 10  # of the lattice, by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,17 @@ class Nodes:
 
     def _in_steps(self, places: Locations) -> np.ndarray:
         return _offsets(places.to_crs(self.origin.crs), self.origin) / self.sides
+
+
+def usual_spacing_km(places: Locations, area: np.ndarray) -> float | None:
+    """Half the width of an area: totals say little of a field that is any finer."""
+    km = places.cartesian_km
+    # The coordinates of a square have variances that add up to a sixth of its area.
+    width = np.sqrt(6 * pd.DataFrame(km).groupby(area).var(ddof=0).sum(axis=1).mean())
+    centred = km - km.mean(axis=0)
+    *_, short, long = np.sort(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0))
+    least = max(np.sqrt(short * long / _MOST_SQUARES), long / _MOST_SQUARES)
+    return float(f"{np.clip(width / 2, least, long / _LEAST_ACROSS):.2g}") or None
 
 
 def _offsets(places: Locations, origin: Locations) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Data with a row for each row of the user's table: at points, in areas, or nowhere."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from .data import Data, State, noting_warnings
+from .data import Data, noting_warnings
 from .errors import DataError, counted
 from .geometry import Areas, Geometry, Nowhere, Sites
 from .io.rasters import opened
 from .io.tables import as_table
-from .layers import Categorical, at_sites, class_labels, declared_classes
+from .layers import Categorical, as_classes, at_rows, declared_classes
 from .locations import Locations, crs_name
 from .messages import Message
 from .neighbours import Neighbours
@@ -24,8 +23,8 @@ from .quantity import COUNT
 from .readings import Figures, Reading, reading_of
 from .rows import Rows
 from .sources import CRSLike, RasterSource, TableSource
-from .state import pack, quietly, unpack
-from .times import TimeAxis, time_axis
+from .state import State, pack, quietly, unpack, unpack_graph
+from .times import axis_of_rounds
 from .validation import coordinates
 from .validation.columns import find_columns, listed_columns, require_values
 from .validation.count_rows import read_areas
@@ -199,7 +198,7 @@ class Observations(Data):
             geometry, place = Nowhere(table.index), np.arange(len(table))
         axis, indices = None, {geometry.noun: place}
         if time is not None:
-            axis, indices["time"] = _times(table[time], strict=fresh)
+            axis, indices["time"] = axis_of_rounds(table[time], strict=fresh)
         observed = figures.observed
         if not observed.all():
             blank = name_rows(table, ~observed)
@@ -359,19 +358,10 @@ class Observations(Data):
             if not isinstance(name, str) or name in self._columns.values():
                 raise DataError(f"{name!r} cannot name a covariate of this survey. Use another.")
             with opened(source, crs) as raster:
-                values, outside = (found[self.site_index] for found in at_sites(raster, self.sites))
-            blank, layer = np.isnan(values), f"{name!r} ({raster.name})"
-            remedy = "Check the coordinates and each CRS, or use a raster that covers them."
-            problems.add(outside, f"The site is outside the raster {layer}", remedy)
-            remedy = "Check the coordinates, or fill the raster's gaps."
-            problems.add(blank & ~outside, f"The site is on nodata of {layer}", remedy)
+                values = at_rows(problems, name, raster, self.sites, self.site_index)
             if name in table:
                 notes.append(f"The column {name!r} was replaced by the values of {raster.name}.")
-            table[name] = values
-            if name in classes:
-                labels = class_labels(name, values[~blank], classes[name])
-                known = pd.Series(labels, dtype="category")
-                table[name] = known.reindex(values).array
+            table[name] = as_classes(name, values, classes[name]) if name in classes else values
         keep, dropped, settled = problems.settle(invalid)
         dropped = pd.concat([self._dropped, dropped]) if len(dropped) else self._dropped
         survey = self._with(_table=table).take(keep)
@@ -417,25 +407,11 @@ class Observations(Data):
         return facts
 
     def state(self) -> State:
-        state: State = {"columns": self._columns}
-        if self.geometry.sites is not None:
-            state["crs"] = self.crs.to_wkt()
-        if (graph := self.geometry.graph) is not None:
-            state |= {f"graph_{key}": value for key, value in graph._state().items()}
-        state["notes"] = list(self.notes)
-        return state | pack("table", self._table) | pack("dropped", self._dropped)
+        state = super().state() | pack("table", self._table)
+        return state if self.geometry.sites is None else state | {"crs": self.crs.to_wkt()}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        links = {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
-        graph = Neighbours._from_state(links) if links else None
-        data = cls._built(unpack("table", state), state["columns"], state.get("crs"), graph)
+        table, graph = unpack("table", state), unpack_graph(state)
+        data = cls._built(table, state["columns"], state.get("crs"), graph)
         return data._with(_dropped=unpack("dropped", state), notes=tuple(state["notes"]))
-
-
-def _times(column: pd.Series, *, strict: bool) -> tuple[TimeAxis, np.ndarray]:
-    """Years go one by one, so that any year between two rounds can be mapped."""
-    axis, positions = time_axis(column, strict=strict)
-    if not all(re.fullmatch(r"(18|19|20|21)\d\d", str(label)) for label in axis.labels()):
-        return axis, positions
-    return replace(axis, step=1, length=(axis.length - 1) * axis.step + 1), positions * axis.step

@@ -10,23 +10,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from . import fine_rows
 from .data import Data
 from .errors import DataError, counted, listing, nearest
+from .fine_rows import FineRows
 from .formula.lags import Lag
 from .geometry import Areas
 from .grid import Grid
-from .history import History, as_index, earlier, positions_in
+from .history import History, as_index, positions_in
 from .io.tables import as_table
 from .messages import Message
 from .neighbours import Neighbours
 from .outcome import Outcome
 from .periods.parts import time_cells
-from .pieces import Pieces, Support
+from .pieces import Pieces
 from .rows import Held, Labels, Positions, Rows, plain, taken
 from .sources import RasterSource, TableSource
+from .state import State, unpack, unpack_graph
+from .support import Support
 from .validation.columns import fill_or_drop, find_column, find_columns, has_column, is_blank
-from .validation.coordinates import has_geometry
 from .validation.labels import match
 from .validation.options import whole_number
 from .validation.rows import Problems, name_rows
@@ -45,8 +46,6 @@ class Panel(Data):
     geometry: Areas
     diseases: tuple[str, ...]
     _cells: Positions  # of each row of the table
-    _lower: np.ndarray  # of each row's count; NaN if it has none
-    _upper: np.ndarray
     _exposure: np.ndarray
     _lags: Mapping[str, Lag] = {}
     _pieces: Pieces | None = None  # if each count is a sum over them
@@ -158,17 +157,17 @@ class Panel(Data):
         return rows if self._pieces is None else self._pieces.within(rows)
 
     def new_rows(self, where: Grid | TableSource | None, at: Held, ahead: int | None) -> Rows:
-        if isinstance(where, Grid):
-            if self._pieces is None:
-                return self.geometry.pixels(where, at)
-            return fine_rows.pixels(self, where, at, ahead)
-        table = None if where is None else as_table(where)
-        if table is not None and self._lists_pieces(table, ahead):
-            return fine_rows.smaller_areas(self, table, at, ahead)
+        places = where if where is None or isinstance(where, Grid) else as_table(where)
+        if self._pieces is not None and places is not None:
+            fine = FineRows(self, self._pieces).asked_for(places, at, ahead)
+            if fine is not None:
+                return fine
+        if isinstance(places, Grid):
+            return self.geometry.pixels(places, at)
         if ahead is not None:
-            return self.later(table, whole_number("ahead", ahead, 1)).holding(at)
-        if table is not None:
-            return self._summed(self._listed(table, at)).holding(at)
+            return self.later(places, whole_number("ahead", ahead, 1)).holding(at)
+        if places is not None:
+            return self._summed(self._listed(places, at)).holding(at)
         return replace(self.rows, labels=self._labels(self.coords)).holding(at)
 
     def pieces_by_region(
@@ -179,16 +178,8 @@ class Panel(Data):
         population: RasterSource,
         density: bool | None,
     ) -> tuple[Rows, sparse.csc_array]:
-        return fine_rows.in_regions(self, grid, pixels, regions, population, density)
-
-    def _lists_pieces(self, table: pd.DataFrame, ahead: int | None) -> bool:
-        """Whether its rows lie within the areas, and are not whole ones."""
-        if self._pieces is None:
-            return False
-        if ahead is not None and has_column(table.columns, str(self.time_column)):
-            return False  # it has the areas' later covariates
-        finer = (has_column(table.columns, name) for name in self._pieces.table)
-        return has_geometry(table) or any(finer)
+        assert self._pieces is not None
+        return FineRows(self, self._pieces).in_regions(grid, pixels, regions, population, density)
 
     def later(
         self, table: pd.DataFrame | None, steps: int, guessed: set[str] | None = None
@@ -297,7 +288,7 @@ class Panel(Data):
         index, cells, result = _product(coords), self.cells_at(wanted), {}
         for column in self._covariate_columns(columns):
             problems, blank = Problems(self._table), is_blank(self._table[column])
-            lacking = blank & self._has_count()[self.number(self._cells)]
+            lacking = blank & self._has_count(self.recorded)[self.number(self._cells)]
             problems.add(lacking, f"The covariate {column!r} is missing", fill_or_drop(column))
             problems.refuse()
             values = History(self)._written(column, cells)
@@ -320,9 +311,7 @@ class Panel(Data):
     @property
     def _summed_over(self) -> list[str]:
         """The columns that were lost with the strata. Rows name them, so that a message can."""
-        if "cases" not in self._columns:  # a weighted sample's strata are those of its design
-            return []
-        return [*self._columns.get("strata", []), *self._columns.get("varying", [])]
+        return []
 
     def _covariate_columns(self, names: Iterable[str]) -> list[str]:
         names, lost = list(names), self._summed_over
@@ -334,13 +323,9 @@ class Panel(Data):
                 )
         return find_columns(self._table, names)
 
-    def first_in_each_area(self, column: str) -> pd.Series:
-        """By position, for the areas that have a row in the table."""
-        return self._table[column].groupby(self._cells["area"]).first()
-
     def keeping(self, columns: Collection[str]) -> Self:
         """A column with one value for each area, as a region has, or for each time, is kept."""
-        counted = self._has_count()[self.number(self._cells)]  # other rows may leave it blank
+        counted = self._has_count(self.recorded)[self.number(self._cells)]  # others may be blank
 
         def is_steady(cells: pd.Series, index: str) -> bool:
             codes = pd.Series(pd.factorize(cells.astype(str))[0])
@@ -356,15 +341,14 @@ class Panel(Data):
 
     # The outcome, and what lags leave of it.
 
-    def _has_count(self) -> np.ndarray:
+    def _has_count(self, outcome: Outcome) -> np.ndarray:
         """By cell."""
-        return self.recorded.observed.reshape(-1, len(self.diseases)).any(axis=1)
+        return outcome.observed.reshape(-1, len(self.diseases)).any(axis=1)
 
     @property
     def teaching(self) -> np.ndarray:
         """Only cells with a count, so that blank or held-out ones change nothing."""
-        count = len(self.diseases)
-        return np.repeat(self.outcome.observed.reshape(-1, count).any(axis=1), count)
+        return np.repeat(self._has_count(self.outcome), len(self.diseases))
 
     def with_lags(self, lags: Sequence[Lag]) -> Self:
         if self.time_axis is None or not (lags or self._lags):
@@ -379,7 +363,8 @@ class Panel(Data):
     @cached_property
     def outcome(self) -> Outcome:
         """The counts whose lags are all known."""
-        every, known = self.recorded, self._knows_lags()
+        every = self.recorded
+        known = History(self).knows(self._lags.values(), self._has_count(every))
         if known.all():
             return every
         kept = np.repeat(known, len(self.diseases))
@@ -401,31 +386,18 @@ class Panel(Data):
             notes=(*every.notes, note),
         )
 
-    def _knows_lags(self) -> np.ndarray:
-        """By cell."""
-        seen, cells = self._has_count(), self.cells_at(np.arange(self.length))
-        known, history = np.ones(len(seen), bool), History(self)
-        for lag in self._lags.values():
-            before = earlier(cells, lag.steps)
-            lacking = history.at(lag.column, before).isna().to_numpy()
-            history.require_written(lag.column, taken(before, lacking & seen))
-            if (late := lacking & (cells["time"] > cells["time"][seen].max(initial=0))).any():
-                raise DataError(
-                    f"The last times have no counts, so they are forecasts, and {lag.name} needs "
-                    f"{lag.column!r} for {self.name_cells(taken(before, late))}. Fill it in, or "
-                    "remove the last rows."
-                )
-            known &= ~lacking
-        return known
-
-    def without(self, held: np.ndarray) -> Self:
-        lower, upper = (np.where(held, np.nan, each) for each in (self._lower, self._upper))
-        return self._with(_lower=lower, _upper=upper)
-
     def identities(self) -> pd.DataFrame:
         outcome = self.outcome
         cells = self.row_index()[outcome.index].to_frame(index=False).astype(str)
         return cells.assign(y=outcome.y.round(8), lower=outcome.lower.round(8))
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        graph, panel = unpack_graph(state), object.__new__(cls)
+        assert graph is not None
+        panel._set(geometry=Areas(graph, state["columns"]["area"]), notes=tuple(state["notes"]))
+        panel._set(_columns=state["columns"], _dropped=unpack("dropped", state))
+        return panel
 
 
 def _product(coords: Mapping[str, pd.Index]) -> pd.Index:

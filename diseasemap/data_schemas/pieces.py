@@ -1,25 +1,23 @@
 """The pieces over which an area's count is a sum: its part of each pixel, or its smaller areas."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .data import Data, State
-from .errors import counted
-from .geometry import Areas
+from . import limits
+from .errors import DataError, counted
 from .locations import Locations
-from .nodes import Nodes
-from .outcome import Outcome
+from .messages import Message
+from .nodes import Nodes, usual_spacing_km
 from .rows import Rows, Split, in_runs, owners, taken
-from .state import pack, unpack
+from .state import State, pack, unpack
 
-if TYPE_CHECKING:
-    from .panel import Panel
+_MOST_NODES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +40,15 @@ class Pieces:
     spacing_km: float | None = None
 
     @cached_property
+    def totals(self) -> np.ndarray:
+        """The people of each area."""
+        return np.bincount(self.area, self.people)
+
+    @cached_property
     def shares(self) -> sparse.csr_array:
         """Area by piece."""
         inhabited = np.flatnonzero(self.people > 0)
-        area, totals = self.area[inhabited], np.bincount(self.area, self.people)
+        area, totals = self.area[inhabited], self.totals
         entries = self.people[inhabited] / totals[area], (area, inhabited)
         return sparse.csr_array(entries, (len(totals), len(self.area)))
 
@@ -54,6 +57,24 @@ class Pieces:
         if self.places is None or self.spacing_km is None:
             return None
         return Nodes.around(self.places, self.spacing_km)
+
+    def with_nodes(self, spacing_km: float | None) -> "Pieces":
+        """At the user's spacing, or else the usual one."""
+        if spacing_km is None:
+            spacing_km = None if self.places is None else usual_spacing_km(self.places, self.area)
+        elif self.places is None:
+            raise DataError(
+                Message("`spacing_km=` is for a field, which needs smaller areas with shapes.")
+            )
+        elif not isinstance(spacing_km, Real) or not 1e-3 <= spacing_km < np.inf:
+            raise DataError(
+                Message("`spacing_km={!r}` must be a positive number of km.", spacing_km)
+            )
+        pieces = replace(self, spacing_km=spacing_km and float(spacing_km))
+        if pieces.nodes is not None:
+            remedy = Message("Use a larger `spacing_km=`.")
+            limits.check(len(pieces.nodes.steps), _MOST_NODES, "nodes", remedy)
+        return pieces
 
     def within(self, wholes: Rows) -> Rows:
         """Rows of areas, which now say what they are sums of."""
@@ -128,71 +149,3 @@ class Pieces:
         table = unpack("table", state).reindex(range(len(state["area"])))
         area, people = np.array(state["area"]), np.array(state["people"])
         return cls(area, people, table, places, state["noun"], state["spacing_km"])
-
-
-@dataclass(frozen=True, eq=False)
-class AreasWithNodes(Areas):
-    """Areas, with the sites on which a field over them is carried."""
-
-    sites: Locations | None = field(default=None)
-
-
-class Support(Data):
-    """What the terms see of a panel of sums: a row for each inhabited piece of each of its rows."""
-
-    _panel: "Panel"
-    _pieces: Pieces
-
-    def __init__(self, panel: "Panel", pieces: Pieces) -> None:
-        sites = None if pieces.nodes is None else pieces.nodes.sites
-        self._set(_panel=panel, _pieces=pieces, _columns=panel._columns, _table=panel._table)
-        self._set(geometry=AreasWithNodes(panel.graph, panel.geometry.column, sites))
-        self._set(time_axis=panel.time_axis)
-
-    @cached_property
-    def split(self) -> Split:
-        assert self._panel.rows.split is not None
-        return self._panel.rows.split()
-
-    @cached_property
-    def rows(self) -> Rows:
-        return self.split.pieces
-
-    @property
-    def outcome_names(self) -> tuple[str, ...]:
-        return self._panel.outcome_names
-
-    @property
-    def time_variables(self) -> tuple[str, ...]:
-        return self._panel.time_variables
-
-    @property
-    def teaching(self) -> np.ndarray:
-        return self._panel.teaching[owners(self.split.shares)]
-
-    @cached_property
-    def recorded(self) -> Outcome:
-        """Each piece has its share of the exposure, and the count of its whole row."""
-        outcome, shares = self._panel.outcome, self.split.shares
-        observed = outcome.observed[owners(shares)]
-        whole = np.searchsorted(outcome.index, owners(shares)[observed])
-        exposure = outcome.exposure[whole] * shares.data[observed]
-        figures = {"y": outcome.y[whole], "lower": outcome.lower[whole], "exposure": exposure}
-        return replace(outcome, observed=observed, **figures)
-
-    def interpolation(self, rows: Rows) -> sparse.csr_array:
-        assert self._pieces.nodes is not None and rows.places is not None
-        return self._pieces.nodes.interpolation(rows.places)
-
-    @cached_property
-    def observed_sites(self) -> Locations:
-        """The piece nearest to the middle of each area's people."""
-        places, area = self._pieces.places, self._pieces.area
-        assert places is not None
-        middle = self._pieces.shares @ places.cartesian_km
-        away = np.linalg.norm(places.cartesian_km - middle[area], axis=1)
-        return places[pd.Series(away).groupby(area).idxmin().to_numpy()]
-
-    def name_rows(self, index: np.ndarray) -> str:
-        areas = self.geometry.name(np.unique(self.place[index]))
-        return f"{counted(len(index), self._pieces.noun)}, in the areas {areas}"

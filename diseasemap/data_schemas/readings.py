@@ -59,7 +59,7 @@ class Reading:
 
     def is_part_of_result(self, cells: pd.Series, figures: Figures) -> bool:
         """Whether another column says what was found, such as a species, and so may be mixed."""
-        return is_part_of_result(cells, figures.upper > 0, individual=False)
+        return False
 
     def outcome(self, figures: Figures) -> Outcome:
         raise NotImplementedError
@@ -89,6 +89,9 @@ class Counts(Reading):
 
     def screen(self, problems: Problems, figures: Figures) -> None:
         refuse_dashes(problems.table, self.cases, figures.size > 0)
+
+    def is_part_of_result(self, cells: pd.Series, figures: Figures) -> bool:
+        return is_part_of_result(cells, figures.upper > 0, individual=False)
 
     def outcome(self, figures: Figures) -> Outcome:
         lower, y, size = figures.take(figures.observed)
@@ -170,9 +173,6 @@ class Measurements(Reading):
         exact = figures.lower == figures.upper
         report_codes(problems, self.value, np.where(exact, figures.upper, np.nan))
 
-    def is_part_of_result(self, cells: pd.Series, figures: Figures) -> bool:
-        return False
-
     def outcome(self, figures: Figures) -> Outcome:
         return _measured(figures, self.value, "gaussian")
 
@@ -213,9 +213,6 @@ class Durations(Reading):
         report_codes(problems, self.duration, np.where(figures.lower > 0, figures.lower, np.nan))
         if self.event is not None:
             warn_of_reversed_events(self.event)
-
-    def is_part_of_result(self, cells: pd.Series, figures: Figures) -> bool:
-        return False
 
     def outcome(self, figures: Figures) -> Outcome:
         return _measured(figures, self.duration, "weibull")

@@ -1,11 +1,11 @@
 """Expected counts by indirect standardisation."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .data import Roles
 from .errors import DataError, listing, warn
 from .io.tables import as_table
 from .messages import Message
@@ -140,8 +140,8 @@ def _refuse_a_tally(
 
 
 def standardised(
-    table: pd.DataFrame, cell: np.ndarray, tally: Tally, columns: dict[str, Any]
-) -> tuple[pd.DataFrame, np.ndarray, dict[str, Any], np.ndarray, list[str]]:
+    table: pd.DataFrame, cell: np.ndarray, tally: Tally, columns: Roles
+) -> tuple[pd.DataFrame, np.ndarray, Roles, np.ndarray, list[str]]:
     """Counts summed over their strata, for `AreaCounts`.
 
     Returns the table with a row for each area and time, the positions of those rows, the roles

@@ -1,4 +1,4 @@
-"""Turn a table into columns of plain types and back, so that it can be saved without pickle."""
+"""Turn tables and graphs into plain types and back, so that they can be saved without pickle."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,9 +8,12 @@ from typing import Any
 import pandas as pd
 
 from .errors import DataWarning
+from .neighbours import Neighbours
+
+type State = dict[str, Any]  # plain values, arrays and tables, as a file holds them
 
 
-def pack(name: str, table: pd.DataFrame) -> dict[str, Any]:
+def pack(name: str, table: pd.DataFrame) -> State:
     """A table of numbers, booleans and text, beside the order of its categories."""
     plain, categories = {}, {}
     for column, cells in table.reset_index(drop=True).items():
@@ -27,13 +30,22 @@ def pack(name: str, table: pd.DataFrame) -> dict[str, Any]:
     return {name: pd.DataFrame(plain), f"{name}_categories": categories}
 
 
-def unpack(name: str, state: dict[str, Any]) -> pd.DataFrame:
+def unpack(name: str, state: State) -> pd.DataFrame:
     """The table that `pack` was given."""
     table = state[name].copy()
     for column, kind in state[f"{name}_categories"].items():
         codes = table[column].to_numpy(dtype=int)
         table[column] = pd.Categorical.from_codes(codes, kind["levels"], kind["ordered"])
     return table
+
+
+def pack_graph(graph: Neighbours | None) -> State:
+    return {} if graph is None else {f"graph_{k}": each for k, each in graph._state().items()}
+
+
+def unpack_graph(state: State) -> Neighbours | None:
+    own = {k.removeprefix("graph_"): each for k, each in state.items() if k.startswith("graph_")}
+    return Neighbours._from_state(own) if own else None
 
 
 @contextmanager

@@ -255,6 +255,14 @@ def time_axis(column: pd.Series, *, strict: bool = False) -> tuple[TimeAxis, np.
     return axis, (times.numbers[codes] - first) // axis.step
 
 
+def axis_of_rounds(column: pd.Series, *, strict: bool) -> tuple[TimeAxis, np.ndarray]:
+    """Years go one by one, so that any year between two rounds can be mapped."""
+    axis, positions = time_axis(column, strict=strict)
+    if not all(re.fullmatch(r"(18|19|20|21)\d\d", str(label)) for label in axis.labels()):
+        return axis, positions
+    return replace(axis, step=1, length=(axis.length - 1) * axis.step + 1), positions * axis.step
+
+
 def _period_start(value: Hashable) -> Hashable:
     """Pandas writes a week as two dates; the first will do."""
     return str(value).partition("/")[0] if isinstance(value, pd.Period) else value

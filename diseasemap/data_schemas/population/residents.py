@@ -82,7 +82,7 @@ def residents(
     if not density:  # a density is of the land, so its share by area already is all of a shore's
         counts, ashore = with_shores_inside(counts, layout, shapes)
     aligned, source = _on_the_grid(counts, layout, grid), _nearest_predicted(grid)
-    touched = cells_under(regions, Georeference(grid.crs, grid.transform, grid.shape))
+    touched = cells_under(regions, grid._layout)
     rows, on_pixels, size = [], [], (1, int(grid.mask.sum()))
     for shape, (cells, share) in zip(shapes, touched, strict=True):
         served = source[cells] >= 0
@@ -179,7 +179,7 @@ def _on_the_grid(counts: np.ndarray, layout: Georeference, grid: Grid) -> np.nda
     shift = [[1, 0, left], [0, 1, top], [0, 0, 1]]
     if layout.crs != grid.crs or not np.allclose(relative, shift, rtol=0, atol=1e-9):
         return None
-    west, _, east, _ = Georeference(grid.crs, grid.transform, grid.shape).bounds
+    west, _, east, _ = grid._layout.bounds
     if layout.crs.is_geographic and max(middle(layout) - west, east - middle(layout)) > 180:
         return None  # the two count longitudes from different meridians
     row, column = np.arange(grid.shape[0]) - top, np.arange(grid.shape[1]) - left

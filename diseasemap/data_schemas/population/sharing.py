@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from ..errors import DataError, listing
 from ..geometry import Areas
 from ..grid import Grid
-from ..io.rasters import Georeference
 from ..locations import SAME_SITE_KM, Locations
 from ..messages import Message
 from ..pieces import Pieces
@@ -27,7 +26,6 @@ from .zonal import cells_under
 
 _MOST_UNCOVERED = 0.1  # of an area's people, who may take the covariates of the nearest pixel
 _SLIVER = 1e-6  # of a pixel, or of an area's people: so little is rounding
-_MOST_SQUARES, _LEAST_ACROSS = 4000, 10  # of the nodes' lattice, by default
 
 
 def outlines(areas: Areas) -> gpd.GeoSeries:
@@ -48,8 +46,7 @@ def cover(areas: Areas, grid: Grid) -> sparse.csr_array:
     """Area by pixel in the grid's mask: the part of the pixel that lies in the area."""
     inside, rows = grid.mask.ravel(), []
     position, shape = np.cumsum(inside) - 1, (1, int(inside.sum()))
-    layout = Georeference(grid.crs, grid.transform, grid.shape)
-    for cells, share in cells_under(outlines(areas), layout):
+    for cells, share in cells_under(outlines(areas), grid._layout):
         kept = inside[cells] & (share > _SLIVER)
         rows.append(
             sparse.csr_array((share[kept], (0 * cells[kept], position[cells[kept]])), shape)
@@ -130,6 +127,17 @@ def of_table(areas: Areas, table: pd.DataFrame, population: str, reserved: list[
     return replace(pieces, people=np.array(people, float))
 
 
+def unlike_populations(areas: Areas, pieces: Pieces, own: np.ndarray) -> list[str]:
+    """A rate is for the counts' ``own`` people, by area and time. Others give other totals."""
+    ratios = np.log(pieces.totals / pd.DataFrame(own).median(axis=1))
+    if not len(unlike := np.flatnonzero(abs(ratios - ratios.median()) > np.log(2))):
+        return []
+    return [
+        f"In {areas.name(unlike)}, the people of the {pieces.noun}s and the counts' own "
+        "population differ by a factor of over 2. Rates are for the counts' own."
+    ]
+
+
 def listed(areas: Areas, table: pd.DataFrame, reserved: list[str]) -> Pieces:
     """The rows of a table, each in the area that it names, or else in which its shape lies."""
     places = points = None
@@ -176,7 +184,7 @@ def of_pixels(areas: Areas, grid: Grid, fitted: Pieces) -> tuple[Pieces, sparse.
             weights = people + _SLIVER**2 * fitted.people.mean() * weights
     by_pixel = sparse.csr_array(weights.T)
     by_pixel.eliminate_zeros()
-    pixel = np.repeat(np.arange(len(places)), np.diff(by_pixel.indptr))
+    pixel = owners(by_pixel)
     table = grid.table().iloc[pixel].reset_index(drop=True)
     sizes = by_pixel.data if is_fitted else np.full(len(pixel), np.nan)
     pieces = Pieces(by_pixel.indices.astype(int), sizes, table, places[pixel], "pixel")
@@ -209,16 +217,3 @@ def by_region(
     known = piece >= 0
     entries = people.data[known], (region[people.row[known]], piece[known])
     return sparse.csr_array(entries, (len(regions), len(pixels.pieces)))
-
-
-def usual_spacing_km(pieces: Pieces) -> float | None:
-    """Half the width of an area: totals say little of a field that is any finer."""
-    if pieces.places is None:
-        return None
-    km = pieces.places.cartesian_km
-    # The coordinates of a square have variances that add up to a sixth of its area.
-    width = np.sqrt(6 * pd.DataFrame(km).groupby(pieces.area).var(ddof=0).sum(axis=1).mean())
-    centred = km - km.mean(axis=0)
-    *_, short, long = np.sort(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0))
-    least = max(np.sqrt(short * long / _MOST_SQUARES), long / _MOST_SQUARES)
-    return float(f"{np.clip(width / 2, least, long / _LEAST_ACROSS):.2g}") or None

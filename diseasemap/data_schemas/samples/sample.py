@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..data import State, noting_warnings
+from ..data import noting_warnings
 from ..errors import DataError, counted, listing, warn
 from ..geometry import Areas
 from ..io.tables import as_table
@@ -18,7 +18,7 @@ from ..panel import Panel
 from ..quantity import PREVALENCE, Quantity
 from ..rows import Positions
 from ..sources import TableSource
-from ..state import pack, unpack
+from ..state import State, pack, unpack
 from ..validation.columns import (
     find_column,
     find_columns,
@@ -290,25 +290,17 @@ class SampleSurvey(Panel):
         }
 
     def state(self) -> State:
-        state = {f"graph_{key}": value for key, value in self.graph._state().items()}
-        for name in _TABLES:
-            state |= pack(name, getattr(self, f"_{name}"))
-        return state | {"columns": self._columns, "notes": list(self.notes)}
+        state = super().state() | pack("areas", self._areas) | pack("overall", self._overall)
+        return state | pack("known", self._known)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        graph = Neighbours._from_state(
-            {key[6:]: value for key, value in state.items() if key.startswith("graph_")}
+        sample = super().from_state(state)
+        return sample._with(
+            _areas=unpack("areas", state),
+            _overall=unpack("overall", state),
+            _known=unpack("known", state).reindex(range(len(sample.graph))),  # it may be empty
         )
-        tables = {f"_{name}": unpack(name, state) for name in _TABLES}
-        tables["_known"] = tables["_known"].reindex(range(len(graph)))  # it may have no column
-        sample = object.__new__(cls)
-        sample._set(notes=tuple(state["notes"]), _columns=state["columns"], **tables)
-        sample._set(geometry=Areas(graph, state["columns"]["area"]))
-        return sample
-
-
-_TABLES = ("areas", "overall", "known", "dropped")
 
 
 def with_areas(
