@@ -1,12 +1,19 @@
 """What all the simulators share: their labels and the checks on their arguments."""
 
 from numbers import Integral, Real
-from typing import Any
+from typing import TypedDict
 
 from ..data_schemas import DataError
 from ..data_schemas.messages import Message
 
-TERMS: dict[str, Any] = {
+
+class Provenance(TypedDict):
+    source: str
+    licence: str
+    credit: str
+
+
+TERMS: Provenance = {
     "source": "Simulated by diseasemap. It describes no real place or people.",
     "licence": "MIT, as the library.",
     "credit": "Simulated by diseasemap.",

@@ -1,6 +1,6 @@
 """Simulated counts by district, with the risks that they were drawn from."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -72,7 +72,7 @@ def simulate_two_diseases(
     people = np.ceil(rng.lognormal(np.log(examined), 0.5, (areas, 1))).astype(int)
 
     table = pd.DataFrame({"district": graph.ids, "examined": people[:, 0]})
-    exposure: dict[str, Any]
+    population = expected = None
     if likelihood == "binomial":
         risk *= baseline
         if risk.max() >= 1:
@@ -83,11 +83,11 @@ def simulate_two_diseases(
         # The model measures its intercepts from the overall prevalence in the data.
         with np.errstate(divide="ignore"):
             intercept = np.log(baseline * people.sum() / cases.sum(axis=0))
-        exposure = {"population": dict.fromkeys(diseases, "examined")}
+        population = dict.fromkeys(diseases, "examined")
     else:
-        exposure = {"expected": {name: f"{name}_expected" for name in diseases}}
+        expected = {name: f"{name}_expected" for name in diseases}
         table[diseases] = rng.poisson(people * baseline * risk)
-        table[list(exposure["expected"].values())] = people * baseline
+        table[list(expected.values())] = people * baseline
         intercept = np.zeros(2)
 
     truth = xr.Dataset(
@@ -105,7 +105,14 @@ def simulate_two_diseases(
     )
     return Dataset(
         title=f"Simulated counts of two diseases in {areas:,} districts",
-        data=AreaCounts(table, graph, area="district", cases={d: d for d in diseases}, **exposure),
+        data=AreaCounts(
+            table,
+            graph,
+            area="district",
+            cases={d: d for d in diseases},
+            population=population,
+            expected=expected,
+        ),
         table=table,
         polygons=polygons,
         graph=graph,

@@ -5,11 +5,13 @@ to two units in the last place.
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 # Not PyTensor's flags, which would let the compiler cancel the terms that hold rounding errors.
@@ -24,16 +26,18 @@ _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
 @intrinsic
-def _bits(_: Any, x: Any) -> tuple:
+def _bits(_: Context, x: types.Float) -> tuple:
     return types.int64(types.float64), _reinterpret
 
 
 @intrinsic
-def _number(_: Any, bits: Any) -> tuple:
+def _number(_: Context, bits: types.Integer) -> tuple:
     return types.float64(types.int64), _reinterpret
 
 
-def _reinterpret(context: Any, builder: Any, signature: Any, values: list) -> Any:
+def _reinterpret(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+) -> ir.Value:
     return builder.bitcast(values[0], context.get_value_type(signature.return_type))
 
 

@@ -22,13 +22,12 @@ from ..fitting.diagnostics.failures import failure_of, provenance
 from ..models import Model
 from ..models.building.parameters import PriorChoices
 from ..models.priors import HalfNormal, Standardised
-from .decisions.treatment import treatment_plan
+from .decisions.treatment import TreatmentPlan, treatment_plan
 from .draws import parameters_of, scalars
 from .maps import predict
 from .trust import require_fit
 
 _FITTED = "fitted"
-_SCALES = ("_sd", "_variance", "_precision")
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,9 +146,10 @@ def prior_sensitivity(
 def _alternatives(model: Model) -> dict[str, PriorChoices]:
     given = model.options.get("priors")
     own = given if isinstance(given, Mapping) else {}
-    wide = {name: prior for name, prior in own.items() if not name.endswith(_SCALES)}
+    wide = dict(own)
     for name, parameter in model.declared.items():
         if parameter.power:
+            wide.pop(name, None)
             prior = HalfNormal(sd=1 if model.data.geometry.sites is None else 3)
             per_sd = isinstance(parameter.prior, Standardised) or model.likelihood.scale.unit
             wide[f"{name.rpartition('_')[0]}_sd"] = Standardised(prior) if per_sd else prior
@@ -159,7 +159,9 @@ def _alternatives(model: Model) -> dict[str, PriorChoices]:
     return choices | {"wide": wide}
 
 
-def _compare(fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict) -> PriorSensitivity:
+def _compare(
+    fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict[str, TreatmentPlan]
+) -> PriorSensitivity:
     labels = pd.Index(list(fits), name="prior")
     tables = {label: _quantiles(fit) for label, fit in fits.items()}
     base = tables[_FITTED]
@@ -168,8 +170,9 @@ def _compare(fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict) -> 
         table["shift"] = (table["median"] - base["median"]) / base["sd"].where(base["sd"] > 0)
     parameters = pd.concat(tables, names=["prior", "parameter"]).drop(columns="sd").swaplevel()
     parameters = parameters.loc[shared]
-    variables = parameters.index.get_level_values(0).str.partition("[").get_level_values(0)
-    is_coefficient = variables.isin(fits[_FITTED].model.coefficients)
+    fitted = fits[_FITTED]
+    slopes = {k: v for k, v in parameters_of(fitted).items() if k in fitted.model.coefficients}
+    is_coefficient = parameters.index.isin(list(scalars(slopes)), level=0)
 
     stacked = xr.concat(
         list(maps.values()), labels, data_vars="all", coords="minimal", compat="override"
@@ -193,11 +196,11 @@ def _compare(fits: dict[str, Fit], maps: dict[str, xr.Dataset], plans: dict) -> 
 
 def _quantiles(fit: Fit) -> pd.DataFrame:
     """Quantiles, since under some priors a parameter has no finite mean or sd."""
-    reported = {
-        name: draws
-        for name, draws in parameters_of(fit).items()
-        if not name.endswith(("_tied", "_precision"))
-    }
+    # A precision, and the free variable behind tied scales, say again what their sds do.
+    declared = fit.model.declared
+    repeats = {name for name, each in declared.items() if each.power < 0}
+    repeats |= {each.variable.name for each in declared.values()} - declared.keys()
+    reported = {name: draws for name, draws in parameters_of(fit).items() if name not in repeats}
     rows = {}
     for name, draws in scalars(reported).items():
         *ends, low, high = np.quantile(draws, [0.5, 0.025, 0.975, 0.159, 0.841])

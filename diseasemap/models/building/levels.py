@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +9,7 @@ from scipy.special import ndtri
 
 from ...data_schemas import DataError, Rows
 from ...data_schemas.errors import listing
+from ...data_schemas.sources import Matrix
 from ..draws import Draws
 from ..gmrf.markov import Markov
 from ..gmrf.process import Process
@@ -18,6 +18,7 @@ from .axes import Axis, Placement
 from .component import Component
 from .conditionals import Conditional, Lookup, WithBlanks
 
+type Precision = Matrix | Sequence[tuple[Tensor, Matrix]] | Markov
 type Noise = Callable[[int], np.ndarray]  # for a count: independent (draw, count, column) values
 
 
@@ -135,7 +136,7 @@ class Indexed(Component):
     values: Tensor
     sd: Tensor
 
-    def locate(self, rows: Rows) -> Any:
+    def locate(self, rows: Rows) -> Placement | None:
         axis = self.unit.axis
         if self.noise is not None and not axis.is_known(rows):
             axis.refuse_misnamed(rows)
@@ -149,7 +150,9 @@ class Indexed(Component):
         index[named] = placement.index
         return replace(placement, index=index)
 
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+    def conditional(
+        self, located: Placement, draws: Draws, rng: np.random.Generator
+    ) -> Conditional:
         def noise(count: int) -> np.ndarray:
             # Seeded by level, so that a row's result does not depend on the other rows.
             seed = int(rng.integers(2**62))
@@ -162,12 +165,12 @@ class Indexed(Component):
         return WithBlanks(lookup, draws[self.sd] ** 2) if (located.index < 0).any() else lookup
 
 
-def as_markov(precision: Any, log_det: Callable[[], Tensor]) -> Markov:
+def as_markov(precision: Precision, log_det: Callable[[], Tensor]) -> Markov:
     """What a term's ``precision`` returned: a Markov, a matrix, or (weight, matrix) pairs."""
     if isinstance(precision, Markov):
         return precision
     if sparse.issparse(precision) or isinstance(precision, np.ndarray):
-        return Markov.free(precision.astype(float))
+        return Markov.free(sparse.csr_array(precision, dtype=float))
     weights = tuple(w if hasattr(w, "owner") else float(w) for w, _ in precision)
     matrices = [sparse.csr_array(matrix, dtype=float) for _, matrix in precision]
     if any(abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max() for matrix in matrices):

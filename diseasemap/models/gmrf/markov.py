@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,6 +11,7 @@ from pymc.logprob.transforms import Transform
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from ...data_schemas.sources import Matrix
 from ..tensors import Tensor, gaussian_variable, take
 
 
@@ -41,11 +42,12 @@ class Markov:
     factors: "tuple[Markov, Markov] | None" = None
 
     @classmethod
-    def free(cls, *matrices: Any, **options: Any) -> "Markov":
+    def free(
+        cls, *matrices: Matrix, weights: tuple[Tensor, ...] = (1.0,), log_det: Tensor = 0.0
+    ) -> "Markov":
         """One with no constraint."""
-        return cls(
-            tuple(map(sparse.csr_array, matrices)), np.full(matrices[0].shape[0], -1), **options
-        )
+        parts = tuple(map(sparse.csr_array, matrices))
+        return cls(parts, np.full(parts[0].shape[0], -1), weights, log_det)
 
     @classmethod
     def independent(cls, size: int) -> "Markov":

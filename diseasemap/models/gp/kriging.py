@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .placed import PlacedField
-from .solvers import Dense, Nearest
+from .solvers import Solver
 
 _TOLERANCE = 1e-3  # on the logit scale, so a quarter of that in prevalence
 _SPACINGS = 0.6 * 0.75 ** np.arange(14)  # of the nodes in log decay, tried in turn
@@ -72,7 +72,7 @@ class Kriging:
         return mean, variance
 
 
-def _accurate_nodes(draws: FieldDraws, solver: Dense | Nearest) -> list[Node]:
+def _accurate_nodes(draws: FieldDraws, solver: Solver) -> list[Node]:
     """The widest spacing that reproduces plain kriging, for trial draws at trial places."""
     log_decay = np.log(draws.decay)
     distinct = len(np.unique(log_decay))

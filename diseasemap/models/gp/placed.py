@@ -12,7 +12,7 @@ from ..tensors import Tensor
 from .dense import DenseProcess
 from .geometry import FieldGeometry
 from .kernels import Kernel
-from .solvers import Dense, Nearest
+from .solvers import Dense, Nearest, Solver
 from .vecchia import VecchiaProcess
 
 _MIN_NEIGHBOURS = 30  # with fewer, a map shows seams where one neighbour replaces another
@@ -34,7 +34,7 @@ class PlacedField(Protocol):
     def process(self, sites: Locations, decay: Tensor) -> DenseProcess | VecchiaProcess:
         """Its precision on the support when its variance is 1, and its projection to the sites."""
 
-    def solver(self, *, with_variance: bool) -> Dense | Nearest:
+    def solver(self, *, with_variance: bool) -> Solver:
         """Its conditional at new places."""
 
     def words(self) -> str:
@@ -63,7 +63,7 @@ class AtSites:
     def process(self, sites: Locations, decay: Tensor) -> DenseProcess | VecchiaProcess:
         return DenseProcess(self.kernel, decay, self.support.distances(chordal=self.kernel.chordal))
 
-    def solver(self, *, with_variance: bool) -> Dense | Nearest:
+    def solver(self, *, with_variance: bool) -> Solver:
         return Dense(FieldGeometry.of(self.support, self.kernel), with_variance)
 
     def words(self) -> str:

@@ -6,7 +6,7 @@ conditional mean (place by draw) and the share of the field's variance that is l
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,6 +17,20 @@ from .kernels import JITTER
 _SINGLE_PRECISION_NORM = 1000  # coefficients up to this norm lose about 1e-4 on the logit scale
 
 type Solution = tuple[np.ndarray, np.ndarray | None]
+type Factored = tuple[float, np.ndarray, np.ndarray | None]  # decay, C^-1 w and Cholesky factor
+type Values = tuple[float, np.ndarray]  # decay and w
+type Neighbourhoods = tuple[np.ndarray, np.ndarray]  # the nearest sites, and the km among them
+
+
+class Solver[Prepared, Located](Protocol):
+    @property
+    def geometry(self) -> FieldGeometry: ...
+
+    def prepare(self, decay: float, values: np.ndarray) -> Prepared: ...
+
+    def locate(self, points: np.ndarray) -> Located: ...
+
+    def solve(self, prepared: Prepared, located: Located, /) -> Solution: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +40,7 @@ class Dense:
     geometry: FieldGeometry
     with_variance: bool
 
-    def prepare(self, decay: float, values: np.ndarray) -> Any:
+    def prepare(self, decay: float, values: np.ndarray) -> Factored:
         among = self.geometry.correlation(decay, self.geometry.to_support(self.geometry.support))
         factor = linalg.cholesky(among + JITTER * np.eye(len(among)), lower=True)
         coefficients = linalg.cho_solve((factor, True), values)
@@ -35,10 +49,10 @@ class Dense:
             coefficients = coefficients.astype(np.float32)
         return decay, coefficients, factor if self.with_variance else None
 
-    def locate(self, points: np.ndarray) -> Any:
+    def locate(self, points: np.ndarray) -> np.ndarray:
         return self.geometry.to_support(points)
 
-    def solve(self, prepared: Any, km: np.ndarray) -> Solution:
+    def solve(self, prepared: Factored, km: np.ndarray) -> Solution:
         decay, coefficients, factor = prepared
         if factor is None:
             cross = self.geometry.correlation(decay, km.astype(coefficients.dtype, copy=False))
@@ -56,14 +70,14 @@ class Nearest:
     geometry: FieldGeometry
     neighbours: int
 
-    def prepare(self, decay: float, values: np.ndarray) -> Any:
+    def prepare(self, decay: float, values: np.ndarray) -> Values:
         return decay, np.ascontiguousarray(values, np.float32)
 
-    def locate(self, points: np.ndarray) -> Any:
+    def locate(self, points: np.ndarray) -> Neighbourhoods:
         nearest = self.geometry.nearest(points, self.neighbours)
         return nearest, self.geometry.among(points, self.geometry.support, nearest)
 
-    def solve(self, prepared: Any, located: Any) -> Solution:
+    def solve(self, prepared: Values, located: Neighbourhoods) -> Solution:
         (decay, values), (nearest, triangles) = prepared, located
         weights, left = self.geometry.regress(decay, triangles)
         starts = np.arange(len(nearest) + 1) * nearest.shape[1]

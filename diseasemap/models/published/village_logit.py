@@ -6,7 +6,7 @@ logit p = intercept + x'beta + phi[village],   cov(phi) = variance * exp(-decay 
 By default a nugget is added, and the effects of time if the survey has any.
 """
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def village_logit(
 
 
 def site_effects(
-    field: Any,
+    field: Field | str | None,
     nugget: bool | str,
     trend: str | None,
     season: bool | int | str | None,
@@ -112,6 +112,7 @@ def site_effects(
     """The terms by site and by time."""
     for name, flag in {"nugget": nugget, "evolving": evolving}.items():
         require(name, flag, (bool, np.bool_), Message("Use `True` or `False`."))
+    field = cast(Field, field)  # "auto" has been settled by now
     process: Term = GaussianProcess(field)
     if evolving:  # under this name its parameters are called as a lasting field's are
         process = Interaction(GaussianProcess(field, name="spatial"), AR1(), name="spatial")

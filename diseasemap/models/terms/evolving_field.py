@@ -1,7 +1,7 @@
 """What `Interaction` makes of a Gaussian process: a field for each time, or each level."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...data_schemas import DataError, Rows, limits
 from ...data_schemas.messages import Message
-from ..building.axes import Axis
+from ..building.axes import Axis, Placement
 from ..building.conditionals import Conditional
 from ..building.effects import Effect, Latent
 from ..building.latents import Name, dimension
@@ -20,7 +20,7 @@ from ..gp.evolving import Evolved
 from ..gp.scattered import ScatteredProcess
 from ..gp.separable import Layers, SeparableProcess
 from ..tensors import Tensor, take
-from .gaussian_process import PC_FIELD_SD, GaussianProcess, Process, Spatial
+from .gaussian_process import PC_FIELD_SD, FieldComponent, GaussianProcess, Spatial, km_of
 
 _MAX_ENTRIES = 25_000_000
 _MOST_SCATTERED = 0.6  # the share of pairs with rows, up to which the others are left out
@@ -140,7 +140,7 @@ def _at_cells(called: Name, name: str, grid: _Grid) -> _Carried:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EvolvingField(Process):
+class EvolvingField(FieldComponent):
     """``values`` has a column for each of ``levels``: the positions on the axis that have rows.
 
     Or else it has only the cells of ``scattered``.
@@ -150,10 +150,12 @@ class EvolvingField(Process):
     levels: np.ndarray
     scattered: ScatteredProcess | None
 
-    def locate(self, rows: Rows) -> Any:
-        return super().locate(rows), self.unit.place(rows)
+    def locate(self, rows: Rows) -> tuple[np.ndarray, Placement]:
+        return km_of(rows), self.unit.place(rows)
 
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+    def conditional(
+        self, located: tuple[np.ndarray, Placement], draws: Draws, rng: np.random.Generator
+    ) -> Conditional:
         points, placement = located
         wanted, level = np.unique(placement.index, return_inverse=True)
         root = self.unit.root(placement.new, draws)

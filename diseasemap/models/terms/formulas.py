@@ -23,14 +23,14 @@ def spelt_out(terms: Iterable[Term], columns: Collection[str]) -> list[Term]:
 
 def joined(terms: Iterable[Term], columns: Collection[str]) -> list[Term]:
     """The unnamed `Linear` terms become one."""
-    result: list[Any] = []
+    result: list[Term] = []
     for term in _with_main_effects(list(terms), columns):
-        earlier = [k for k, other in enumerate(result) if _is_common(other)]
+        earlier = [(k, other) for k, other in enumerate(result) if _is_common(other)]
         if earlier and _is_common(term):
-            first = result[earlier[0]]
+            k, first = earlier[0]
             both = (_quoted(each.formula, columns) for each in (first, term))
             infer = first.infer_period and term.infer_period
-            result[earlier[0]] = replace(first, formula=" + ".join(both), infer_period=infer)
+            result[k] = replace(first, formula=" + ".join(both), infer_period=infer)
         else:
             result.append(term)
     return result

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +67,7 @@ class GaussianProcess(Term):
         text = f"effect of {name}" if scope.named else "spatial field"
         recorded = scope.record(name, sd * raw, [spatial.axis], text)
         power = "^2" if report == "sd" else ""
-        return Process(
+        return LastingField(
             effect=unit.through(to_rows) * sd,
             symbol=f"{name}[site]",
             definitions=[
@@ -168,7 +167,7 @@ class Spatial:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Process(Component):
+class FieldComponent(Component):
     spatial: Spatial
     values: Tensor  # on the field's support
     sd: Tensor
@@ -177,19 +176,6 @@ class Process(Component):
     @property
     def field(self) -> PlacedField:
         return self.spatial.field
-
-    def locate(self, rows: Rows) -> Any:
-        """The rows' weights on the sites; or their places, if the field is kriged to them."""
-        if rows.places is None:
-            raise DataError("The model has a field, so new rows need shapes: give a GeoDataFrame.")
-        weights = None if self.interpolation is None else self.spatial.data.interpolation(rows)
-        return np.asarray(rows.places.cartesian_km) if weights is None else weights
-
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
-        if sparse.issparse(located):
-            return Product(located, np.ascontiguousarray(draws[self.values].T))
-        state = draws[self.values].T, draws[self.sd] ** 2, draws[self.spatial.decay]
-        return Kriged(FieldDraws(self.field, *state), located)
 
     def order(self, draws: Draws) -> np.ndarray:
         return np.argsort(draws[self.spatial.decay], kind="stable")
@@ -205,3 +191,26 @@ class Process(Component):
         if self.field.projected:
             assert isinstance(own.data, Observations)
             yield knots_check(self.field, own.data, own.design, km, evidence.overdispersed)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LastingField(FieldComponent):
+    def locate(self, rows: Rows) -> np.ndarray | sparse.csr_array:
+        """The rows' weights on the sites; or their places, if the field is kriged to them."""
+        km = km_of(rows)
+        weights = None if self.interpolation is None else self.spatial.data.interpolation(rows)
+        return km if weights is None else weights
+
+    def conditional(
+        self, located: np.ndarray | sparse.csr_array, draws: Draws, rng: np.random.Generator
+    ) -> Conditional:
+        if not isinstance(located, np.ndarray):
+            return Product(located, np.ascontiguousarray(draws[self.values].T))
+        state = draws[self.values].T, draws[self.sd] ** 2, draws[self.spatial.decay]
+        return Kriged(FieldDraws(self.field, *state), located)
+
+
+def km_of(rows: Rows) -> np.ndarray:
+    if rows.places is None:
+        raise DataError("The model has a field, so new rows need shapes: give a GeoDataFrame.")
+    return np.asarray(rows.places.cartesian_km)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 from ...data_schemas import find_column
 from ..building import axes
@@ -39,8 +39,8 @@ class Group(Term):
             require_text(self, "column", column)
 
     @property
-    def _columns(self) -> tuple[Any, ...]:
-        return self.column if isinstance(self.column, tuple) else (self.column,)
+    def _columns(self) -> tuple[str, ...]:
+        return self.column if isinstance(self.column, tuple) else (cast(str, self.column),)
 
     def _columns_among(self, known: Collection[str]) -> list[str]:
         return [find_column(known, column) for column in self._columns]

@@ -14,16 +14,14 @@ from ..building import latents
 from ..building.axes import Axis
 from ..building.component import Component
 from ..building.effects import Effect
-from ..building.levels import Indexed, Unit, as_markov
+from ..building.levels import Indexed, Precision, Unit, as_markov
 from ..building.scope import Scope
 from ..building.specification import Specification
-from ..gmrf.markov import Markov
 from ..gmrf.process import Process
 from ..priors import Normal
 from ..tensors import Tensor
 
 type Matrix = np.ndarray | sparse.sparray
-type Precision = Matrix | Sequence[tuple[Tensor, Matrix]] | Markov
 
 VAGUE = Normal(0, sd=10)
 
