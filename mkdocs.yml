@@ -45,6 +45,9 @@ nav:
   - How to:
       - data.md
       - composing.md
+      - measurements.md
+      - disaggregation.md
+      - outcomes.md
       - defaults.md
       - priors.md
       - fitting.md

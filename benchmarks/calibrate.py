@@ -127,6 +127,24 @@ def weibull(y):
     return measured(y, "weibull", highest=1.5, shape=P.LogNormal(0, sd=0.4))
 
 
+def joint(y):
+    """Surveys beside district totals over pixels, with a shared field."""
+    example = dm.datasets.simulate_district_totals(8, pixels=60, seed=1)
+    grid, y = example.grid, np.broadcast_to(y, 20)
+    row, column = (each[::4][:12] for each in np.nonzero(grid.mask))
+    table = grid.table()[::4][:12].assign(x=grid.x[column], y=grid.y[row], k=y[:12], n=30)
+    surveys = dm.PointSurvey(table, positive="k", examined="n", x="x", y="y", crs=grid.crs)
+    totals = example.table.assign(cases=y[12:], people=1000)
+    names = {"area": "district", "cases": "cases", "population": "people"}
+    clinics = dm.AreaCounts(totals, example.graph, **names)
+    clinics = clinics.over(grid, population=example.population, spacing_km=150)
+    priors = {"surveys_intercept": P.Normal(-1, sd=0.5), "clinics_intercept": P.Normal(-3, sd=0.5)}
+    priors |= {"beta": P.Normal(0, sd=0.3), "shared_sd": P.HalfNormal(sd=0.5)}
+    terms = T.Linear("vegetation"), T.Shared(T.GaussianProcess()), T.Only("clinics", T.IID())
+    data, family = {"surveys": surveys, "clinics": clinics}, {"surveys": "binomial"}
+    return dm.compose(data, *terms, family=family, priors=priors)
+
+
 def wrong_icar(y):
     """The shared component, with its ICARs' precisions to the power n / 2, not rank / 2.
 
@@ -147,6 +165,7 @@ COMPOSED = [
     lognormal,
     gamma,
     weibull,
+    joint,
 ]
 METHODS = dict.fromkeys(MODELS, ("nuts", "laplace")) | {wrong_icar: ("nuts",)}
 TRUE_MODELS = {wrong_icar: shared_component}
@@ -154,6 +173,10 @@ TRUE_MODELS = {wrong_icar: shared_component}
 
 def methods_of(build):
     return METHODS.get(build, ("nuts",))
+
+
+def inputs_in(model, truth):
+    return {k: values.squeeze() for k, values in model.likelihood.parameters(truth).items()}
 
 
 def prior_draws(build, count):
@@ -165,7 +188,7 @@ def prior_draws(build, count):
     truths = [dict(zip(names, draw, strict=True)) for draw in zip(*values, strict=True)]
     truths = [t for t in truths if t["linear_predictor"].max() < model.likelihood.ceiling][:count]
     for truth in truths:
-        inputs = {name: truth[name] for name in model.likelihood.inputs}
+        inputs = inputs_in(model, truth)
         eta = truth["linear_predictor"]
         yield (
             truth,
@@ -196,7 +219,7 @@ def ranks(fit, truth):
         below = np.atleast_1d((draws[name].values < true).sum(axis=0))
         result |= {f"{name}[{k}]": rank for k, rank in enumerate(below[:3])}
     # The log likelihood involves every parameter, and notices a fit that ignores the data.
-    inputs = {name: truth[name] for name in model.likelihood.inputs}
+    inputs = inputs_in(model, truth)
     logp = model.likelihood.log_likelihood(model.outcome, truth["linear_predictor"], inputs)
     result["log likelihood"] = np.sum(
         fit.idata.log_likelihood["y"][0, ::THIN].sum("row").values < logp.sum()

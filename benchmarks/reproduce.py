@@ -17,10 +17,15 @@ import pandas as pd
 import diseasemap as dm
 from diseasemap.fitting.storage.files import fingerprint
 
+from . import measurements
+from .cases import DATA
 from .pages import criteria, markdown, paragraph, verdict
 from .paper_tables import FORMS, SIMULATIONS, pernambuco
-from .published import ANALYSES
+from .published import ANALYSES as OF_COUNTS
 
+ANALYSES = OF_COUNTS | measurements.ANALYSES
+if not (DATA / "parana_rainfall").is_dir():  # which has no public file to download
+    del ANALYSES["parana"]
 HERE = Path(__file__).parent
 SEED, DIC_ALLOWED = 1, 10
 
@@ -30,8 +35,9 @@ published one, in published sds. Both carry Monte Carlo error: ours is at most a
 mean."""
 CAVEATS = """\\* Another model or estimator, so only magnitudes compare; where the source prints no
 sd, the gap is in ours. sdmTMB and these PrevMap fits are by maximum likelihood, and sdmTMB's field
-is rougher and on a mesh. Valencia's source used the real, confidential counts. The rest have their
-source's priors.
+is rougher and on a mesh. Valencia's source used the real, confidential counts. RiskMap's fit is by
+maximum likelihood too, and INLA's field in Paraná is rougher and on a coarse mesh. The rest have
+their source's priors.
 
 † In brackets, once our field's mean is held at zero, as the source's sampler does and its equation
 does not. The mean trades off with the intercept.
@@ -40,7 +46,8 @@ does not. The mean trades off with the intercept.
 every quantity and source, goes to `output/reproduction/comparison.md`. It also holds the tables of
 the four papers behind the ready-made models, on simulated data, as theirs are not public.
 `make reproduce ONLY="glasgow rongelap"` refits some and keeps the rest. The models are in
-`benchmarks/published.py`."""
+`benchmarks/published.py` and `measurements.py`. Paraná is refitted only if
+`DISEASEMAP_BENCHMARK_DATA` names a folder that has its data."""
 
 
 class Fitter:
@@ -97,6 +104,8 @@ def side_by_side(analysis, published, fit, quantities):
 
 def published_values(name):
     """An analysis's published values, as text so that their digits are kept, and their sds."""
+    if name == "leukaemia":
+        return measurements.weibull_reference().round(5).astype({"published": str})
     table = pd.read_csv(HERE / "published.csv", index_col="quantity", dtype={"published": str})
     return table[table["analysis"] == name]
 

@@ -103,6 +103,7 @@ class Fit:
 
     @property
     def whole(self) -> "Fit":
+        """The fit of all the outcomes, if this is one of them; or else itself."""
         return self
 
     def summary(

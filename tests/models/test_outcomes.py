@@ -10,6 +10,8 @@ from scipy import stats
 from scipy.special import expit
 
 import diseasemap as dm
+from benchmarks import joint_map
+from diseasemap.fitting.engine.system import System
 from tests import compositions, small
 
 t = dm.terms
@@ -158,8 +160,6 @@ def test_each_outcome_is_predicted_as_it_was_fitted_and_after_saving(name, tmp_p
 
 @pytest.mark.parametrize("name", JOINT)
 def test_the_engine_has_the_likelihood_of_the_graph(name):
-    from diseasemap.fitting.engine.system import System
-
     fit = at_random(name, 2)
     model, draws = fit.model, fit.model.draws(fit.idata["posterior"].to_dataset())
     system, eta = System(model), fit.idata["posterior"]["linear_predictor"].to_numpy()
@@ -233,3 +233,10 @@ def test_the_posterior_is_that_of_pymc(name):
     a, b = ours.summary(), dm.Fit(model, idata).summary()
     error = np.hypot(a["mcse_mean"], b["mcse_mean"])
     assert ours.converged and ((a["mean"] - b["mean"]).abs() / error).max() < 4.5
+
+
+@pytest.mark.slow
+def test_the_joint_map_beats_each_data_set_alone():
+    found = joint_map.comparison(12)
+    gain = found.xs("alone", axis=1, level=1) - found.xs("joint", axis=1, level=1)
+    assert (gain.mean() > 2 * gain.sem()).all()
