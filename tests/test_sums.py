@@ -233,3 +233,13 @@ def test_a_check_fails_if_the_range_is_too_short_for_the_nodes(range_km, passed)
     priors = {"range_km": dm.priors.Uniform(range_km, 1.01 * range_km)}
     model = dm.compose(example()[1], t.GaussianProcess(), t.IID(), priors=priors)
     assert dm.fit(model, method="laplace", draws=50, **QUIET).checks["spacing"].passed == passed
+
+
+def test_a_blank_in_a_table_of_smaller_areas_is_named_by_its_own_row():
+    graph = dm.Neighbours.from_edges([("a", "b")])
+    totals = {"id": ["a", "b"], "cases": [30, 40], "people": [600, 500]}
+    counts = dm.AreaCounts(totals, graph, area="id", cases="cases", population="people")
+    wards = {"id": list("baba"), "n": 100, "x": [np.nan, 0.2, 0.5, 0.9]}
+    fine = counts.over(pd.DataFrame(wards, [10, 11, 12, 13]), population="n")
+    with pytest.raises(dm.DataError, match="'x' is missing in row 10 "):
+        dm.compose(fine, dm.terms.Linear("x"))

@@ -92,11 +92,12 @@ class Pieces:
         def read(names: Sequence[str]) -> pd.DataFrame:
             # An area's row has the mean of each of our columns, which must never stand in for it.
             finer = [name for name in names if name in self.table or not wholes.has(name)]
-            tables = (
-                own.table(finer).iloc[piece],
-                wholes.table([name for name in names if name not in finer]).iloc[whole],
-            )
-            return pd.concat([each.reset_index(drop=True) for each in tables], axis=1)
+            fine = own.table(finer).iloc[piece]
+            coarse = wholes.table([name for name in names if name not in finer]).iloc[whole]
+            if not finer:
+                return coarse
+            # A message names these rows as the user's table of pieces does.
+            return fine.assign(**{str(name): cells.array for name, cells in coarse.items()})
 
         return Rows(
             len(piece),

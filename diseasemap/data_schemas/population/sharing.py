@@ -163,7 +163,7 @@ def listed(areas: Areas, table: pd.DataFrame, reserved: list[str]) -> Pieces:
         remedy = f"Name each row's area in a column {areas.column!r}."
         problems.add(area < 0, "The shape lies in no area", remedy)
         problems.refuse()
-    own = table.drop(columns=reserved, errors="ignore").reset_index(drop=True)
+    own = table.drop(columns=reserved, errors="ignore")
     return Pieces(np.asarray(area, int), np.ones(len(area)), own, places, "smaller area")
 
 
