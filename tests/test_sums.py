@@ -13,6 +13,7 @@ from scipy.special import logsumexp, softmax
 
 import diseasemap as dm
 from diseasemap.datasets.simulated_totals import simulate_district_totals
+from tests import small
 
 t = dm.terms
 CRS, SIDE = "EPSG:32631", 10_000
@@ -243,3 +244,18 @@ def test_a_blank_in_a_table_of_smaller_areas_is_named_by_its_own_row():
     fine = counts.over(pd.DataFrame(wards, [10, 11, 12, 13]), population="n")
     with pytest.raises(dm.DataError, match="'x' is missing in row 10 "):
         dm.compose(fine, dm.terms.Linear("x"))
+
+
+def test_a_pixel_gets_back_the_variance_between_the_nodes_and_keeps_its_mean():
+    made, fine = example()[:2]
+    fixed = {"range_km": dm.priors.Uniform(60, 60.01), "spatial_sd": dm.priors.Uniform(0.5, 0.5001)}
+    model = dm.compose(fine, t.GaussianProcess(), family="poisson", priors=fixed)
+    fit = small.repeated(model, 400)[1]
+    found = dm.predict(fit, made.grid, joint=True, **QUIET)
+    np.testing.assert_allclose(found["mean"], found["draws"][0], rtol=0.01)
+    # Under the prior, a pixel has the field's whole variance: the nodes' part, and the rest.
+    nodes, weights = fine.support.geometry.sites, fine.support.interpolation(fine.support.rows)
+    km = np.linalg.norm(nodes.cartesian_km[:, None] - nodes.cartesian_km, axis=2)
+    carried = np.mean((weights @ np.exp(-3 * km / 60) * weights.toarray()).sum(axis=1))
+    rest = (np.log(found["upper"] / found["lower"]).mean().item() / 2 / 1.96) ** 2
+    assert rest == pytest.approx(0.25 * (1 - carried), rel=0.05) and carried < 0.8

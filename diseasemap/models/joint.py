@@ -101,7 +101,7 @@ def _terms_by_outcome(data: Joint, terms: Sequence[Term]) -> dict[str, list[Term
     own: dict[str, list[Term]] = {name: [] for name in data.members}
     for term in terms:
         if isinstance(term, Only):
-            term.require_among(data.outcome_names)
+            term._require_among(data.outcome_names)
             own[term.outcome].append(term.term)
         else:
             for each in own.values():

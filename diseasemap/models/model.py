@@ -14,6 +14,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from ..data_schemas import Data, DataError, Outcome
+from ..data_schemas.errors import listing
 from ..data_schemas.messages import Message
 from ..data_schemas.printing import printable
 from ..data_schemas.quantity import Quantity
@@ -129,10 +130,13 @@ class Model:
     def of(self, outcome: str | None) -> "Model":
         """One of `outcomes`; or, if it has none and none is named, the model itself."""
         if outcome is not None:
+            names = listing(self.data.outcome_names)
             raise DataError(
-                Message(
-                    "`outcome=` is for a model that `dm.compose` made of a dict of outcomes. A "
-                    "model of several diseases gives them all: choose one from the result."
+                f"This model has no outcome {outcome!r} that stands alone. "
+                + (
+                    f"Its diseases, {names}, are fitted and scored together."
+                    if names
+                    else "It has only one."
                 )
             )
         return self

@@ -20,10 +20,11 @@ from ..models.building.conditionals import tiles
 from .either import draws_at
 from .predictor import Apparent
 from .regions.groups import Groups, Regions, groups_for, of_rows
-from .rows import Where, described, held_at, rows_for
+from .rows import Where, described, held_at, of_disease, rows_for
 from .summaries import Summariser
 from .trust import (
     Outcomes,
+    disease_of,
     fit_of,
     outcome_attrs,
     require_sound_approximation,
@@ -90,7 +91,7 @@ def change(
     """
     fit = fit_of(fit, outcome, "change")
     model, summarise, rng = fit.model, Summariser.of(None, level), np.random.default_rng(seed)
-    settings = _settings(before, after, at)
+    settings, disease = _settings(before, after, at), disease_of(fit, outcome)
     # On the identity link a mean may be negative, and its ratio depends on where the zero is.
     has_ratio, has_cases = model.likelihood.effect.is_ratio, not model.outcome.continuous
     by_region = regions is not None or id is not None or population is not None
@@ -99,7 +100,8 @@ def change(
     if by_region:
         require_sound_approximation(fit, force)
         first, second = (
-            _groups(model, where, regions, id, population, density, each) for each in settings
+            _groups(model, where, regions, id, population, density, each).of_disease(disease)
+            for each in settings
         )
         _require_paired(first.index.equals(second.index))
         rows, weights = first.rows.followed_by(second.rows), [first.weights, second.weights]
@@ -110,7 +112,7 @@ def change(
         result.attrs.update(level=summarise.level, **provenance(fit) | outcome_attrs(fit, outcome))
         notes, held = list(first.notes), [each.attrs.get("at") for each in (first, second)]
     else:
-        one, other = (_rows(model, where, each) for each in settings)
+        one, other = (of_disease(_rows(model, where, each), disease) for each in settings)
         _require_paired(len(one) == len(other))
         predictor = draws_at(
             fit, outcome, one.followed_by(other), draws=draws, apparent=apparent, rng=rng

@@ -23,9 +23,9 @@ from .cases import case_thresholds, count_quantiles, summarise_cases
 from .either import draws_at
 from .predictor import Apparent, Predictor
 from .row_draws import RowDraws, Stored, fitted, weights_by
-from .rows import Where, rows_for
+from .rows import Where, of_disease, rows_for
 from .summaries import Summariser, tails
-from .trust import Outcomes, fit_of, outcome_attrs, warned_doubts
+from .trust import Outcomes, disease_of, fit_of, outcome_attrs, warned_doubts
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -124,11 +124,15 @@ def predict(
     summarise, rng = Summariser.of(thresholds, level), np.random.default_rng(seed)
     cores = None if cores is None else whole_number("cores", cores, 1)
     data, rows = fit.model.data, rows_for(fit.model, where, at, ahead)
+    disease = disease_of(fit, outcome)
     if fit.model.likelihood.bounded:
         summarise.require_proportions()
     if not fit.model.outcome.continuous and min(summarise.thresholds, default=0) < 0:
         raise DataError(f"A threshold of a rate is 0 or more, not {min(summarise.thresholds)}.")
     limits = case_thresholds(data, rows, case_threshold, channel)
+    if disease is not None:
+        limits = None if limits is None else limits[rows.indices["disease"] == disease]
+        rows = of_disease(rows, disease)
     source: RowDraws
     if (
         rows.own
@@ -207,6 +211,7 @@ def _with_cases(
         more |= {"case_threshold": limits, "case_exceedance": chance}
     # For each disease in turn: the mean, median and interval of the sum of its counts.
     disease = rows.indices.get("disease", np.zeros(len(rows), int))
+    disease = np.unique(disease, return_inverse=True)[1]
     weights = weights_by(disease, 1.0 * np.isfinite(exposure))
     sums = Stored(rows, predictor.quantity, counts).add_up(weights).sums
     quantiles = count_quantiles(sums, [0.5, *tails(summarise.level)])

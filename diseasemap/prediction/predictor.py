@@ -61,6 +61,7 @@ class Predictor(RowDraws):
         split = None if rows.split is None else rows.split()
         pieces = rows if split is None else split.pieces
         self._shares: sparse.csr_array | None = None if split is None else split.shares
+        self._pixels = rows.labels is not None and rows.labels.grid is not None
         self._total, self._located, self.size = total, total.locate(pieces), len(rows)
         self.rows, most = rows, None if rows.own else data.geometry.most_draws
         chosen = model.draws(select(fit, draws, at_most=most))
@@ -117,7 +118,9 @@ class Predictor(RowDraws):
 
     def _given(self, draws: Draws) -> Conditional:
         conditional = self._total.conditional(self._located, draws, self._rng)
-        return conditional if self._shares is None else LogSum(conditional, self._shares)
+        if self._shares is None:
+            return conditional
+        return LogSum(conditional, self._shares, self._pixels)
 
     def moments(self, rows: slice) -> Moments:
         """The mean and the variance of eta, row by draw. No variance gives None."""
@@ -130,11 +133,20 @@ class Predictor(RowDraws):
 
     def marginal(self, rows: slice) -> np.ndarray:
         """The mean, row by draw. Right for each row alone, but not to be summed over them."""
-        eta, variance = self.moments(rows)
-        if variance is not None:
-            eta += np.sqrt(variance) * self._deviates
-        block = _Etas(rows, _ALL, eta, self.conditional().unnamed(rows))
-        return self._mean(block, self._exposure)
+        (eta, variance), blank = self.moments(rows), self.conditional().unnamed(rows)
+
+        def mean_at(shift: np.ndarray | float) -> np.ndarray:
+            shifted = (eta + shift).astype(self.dtype, copy=False)
+            return self._mean(_Etas(rows, _ALL, shifted, blank), self._exposure)
+
+        if variance is None:
+            return mean_at(0.0)
+        means = mean_at(np.sqrt(variance) * self._deviates)
+        if self._shares is not None:  # so that pixels add up to their areas, with no chance error
+            means *= mean_at(variance / 2).mean(axis=1, keepdims=True) / means.mean(
+                1, keepdims=True
+            )
+        return means
 
     def etas(self, rows: slice, deviates: np.ndarray) -> np.ndarray:
         """Draws of eta, right for each row alone: one for each deviate, from the draws in turn."""

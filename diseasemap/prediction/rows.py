@@ -32,6 +32,10 @@ def rows_for(model: Model, where: Where, at: Held | None = None, ahead: int | No
     return holding(model, rows, at, done=levels)
 
 
+def of_disease(rows: Rows, disease: int | None) -> Rows:
+    return rows if disease is None else rows.along("disease", disease)
+
+
 def checked(model: Model, at: Held | None, indices: Sequence[str] = ()) -> Held:
     at = {} if at is None else at
     require(

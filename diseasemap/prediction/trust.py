@@ -21,18 +21,23 @@ def require_fit(fit: Fit, action: str) -> None:
 
 def fit_of(fit: Fit, outcome: Outcomes, action: str) -> Fit:
     """The fit as this outcome sees it, or the first of these."""
-    if isinstance(fit, Fit):
-        fit = fit.of(
-            outcome if outcome is None or isinstance(outcome, str) else next(iter(outcome), None)
-        )
+    if isinstance(fit, Fit) and disease_of(fit, outcome) is None:
+        names = [outcome] if outcome is None or isinstance(outcome, str) else [*outcome, None]
+        fit = fit.of(names[0])
     require_fit(fit, action)
     return fit
 
 
+def disease_of(fit: Fit, outcome: Outcomes) -> int | None:
+    """The position of the outcome, if it is one of several diseases that have the same rows."""
+    diseases = list(fit.model.data.coords.get("disease", []))
+    return diseases.index(outcome) if isinstance(outcome, str) and outcome in diseases else None
+
+
 def outcome_attrs(fit: Fit, outcome: Outcomes) -> dict[str, str]:
     """The ``attrs`` that say whose a result is."""
-    if outcome is not None and not isinstance(outcome, str):
-        return {"outcome": " or ".join(dict.fromkeys(outcome))}
+    if outcome is not None:
+        return {"outcome": outcome if isinstance(outcome, str) else " or ".join(outcome)}
     return {"outcome": fit.model.outcome_name} if isinstance(fit.model, OutcomeModel) else {}
 
 

@@ -240,3 +240,15 @@ def test_the_joint_map_beats_each_data_set_alone():
     found = joint_map.comparison(12)
     gain = found.xs("alone", axis=1, level=1) - found.xs("joint", axis=1, level=1)
     assert (gain.mean() > 2 * gain.sem()).all()
+
+
+def test_one_disease_of_a_table_can_be_named_as_the_outcome():
+    model = dm.compose(compositions.three_diseases(), t.Linear("x"), t.Shared(t.IID()))
+    fit = small.fit_of(model, small.random_values(model, 6))
+    one = dm.predict(fit, outcome="two")["mean"]
+    np.testing.assert_allclose(one, dm.predict(fit)["mean"].sel(disease="two"))
+    total = dm.aggregate(fit, regions="area", outcome="two")
+    np.testing.assert_allclose(total["mean"], one.to_series()[total.index])
+    what_if = {"before": {}, "after": {"x": 0}, "regions": "all"}
+    found, every = dm.change(fit, outcome="two", **what_if), dm.change(fit, **what_if)
+    assert found["cases"].item() == pytest.approx(every["cases"]["all", "two"])

@@ -43,6 +43,17 @@ class Product(Conditional):
 
 
 @dataclass(frozen=True, eq=False)
+class Interpolated(Product):
+    """A field between its nodes. ``lost`` is the variance, by draw, that they cannot carry."""
+
+    lost: np.ndarray
+
+    def moments(self, rows: slice) -> Moments:
+        mean = super().moments(rows)[0]
+        return mean, np.broadcast_to(self.lost, mean.shape)
+
+
+@dataclass(frozen=True, eq=False)
 class Lookup(Conditional):
     """``values[index]``. A level that was not fitted has had its value drawn."""
 
@@ -128,18 +139,23 @@ class Total(Conditional):
 class LogSum(Conditional):
     """``log(shares @ exp(pieces))``, where each row's pieces follow those of the last.
 
-    A row that has no piece is NaN.
+    A row that has no piece is NaN. Any variance of the pieces is finer than the fit could see, so
+    it leaves their rates' means as they are. It averages out over an area, but not in ``pixels``.
     """
 
     pieces: Conditional
     shares: sparse.csr_array
+    pixels: bool
 
     def moments(self, rows: slice) -> Moments:
-        def eta(pieces: slice) -> np.ndarray:
-            mean, variance = self.pieces.moments(pieces)
-            return mean if variance is None else mean + variance / 2
-
-        return self._of(eta, rows), None
+        eta = self._of(lambda pieces: self.pieces.moments(pieces)[0], rows)
+        if not self.pixels or self.pieces.moments(slice(0, 1))[1] is None:
+            return eta, None
+        # The pieces of one pixel share its place, so the first stands for them all.
+        first = np.minimum(self.shares.indptr[:-1][rows], self.shares.nnz - 1)
+        variance = self.pieces.moments(slice(first[0], first[-1] + 1))[1]
+        assert variance is not None
+        return eta - variance[first - first[0]] / 2, variance[first - first[0]]
 
     def joint(self, rng: np.random.Generator) -> Callable[[slice], np.ndarray]:
         eta = self.pieces.joint(rng)

@@ -43,20 +43,27 @@ def range_check(
     return Check("range", penalised or not problem, message, remedy, advice=True)
 
 
-def spacing_check(field: PlacedField, interpolation: sparse.csr_array, km: np.ndarray) -> Check:
-    """Between nodes, an interpolated field varies less than at them."""
+def share_kept(
+    field: PlacedField, interpolation: sparse.csr_array, decay: np.ndarray
+) -> np.ndarray:
+    """Between nodes, an interpolated field has this share of its variance, for each decay."""
     pairs = sparse.coo_array(interpolation.T @ interpolation / interpolation.shape[0])
     apart = field.support.pair_distances(pairs.row, pairs.col, chordal=field.kernel.chordal)
+    return np.array([pairs.data @ field.kernel.correlation(each * apart) for each in decay])
+
+
+def spacing_check(field: PlacedField, interpolation: sparse.csr_array, km: np.ndarray) -> Check:
     range_km = float(np.median(km))
-    kept = float(pairs.data @ field.kernel.correlation(3 / range_km * apart))
+    (kept,) = share_kept(field, interpolation, np.array([3 / range_km]))
     return Check(
         "spacing",
-        kept >= LEAST_SHARE_KEPT,
+        bool(kept >= LEAST_SHARE_KEPT),
         f"At the fitted range of {range_km:,.4g} km, interpolation from {len(field.support):,} "
         f"nodes keeps {kept:.0%} of the field's variance.",
         Message(
-            "Under {:.0%}, the range is too short for their spacing, and maps are too "
-            "smooth and too sure. Give `counts.over` a smaller `spacing_km=`.",
+            "Under {:.0%}, the range is too short for their spacing, so the map is smoother "
+            "than the field. The pixels' intervals allow for that. For more detail, give "
+            "`counts.over` a smaller `spacing_km=`.",
             LEAST_SHARE_KEPT,
         ),
         advice=True,

@@ -13,13 +13,13 @@ from ...data_schemas import Data, DataError, Locations, Observations, Rows
 from ...data_schemas.messages import Message
 from ..building.axes import Axis
 from ..building.component import Component
-from ..building.conditionals import Conditional, Product
+from ..building.conditionals import Conditional, Interpolated
 from ..building.latents import dimension
 from ..building.parameters import POSITIVE, derived
 from ..building.scope import Scope
 from ..checks import Check, Evidence
 from ..draws import Draws
-from ..gp.advice import knots_check, range_check, spacing_check
+from ..gp.advice import knots_check, range_check, share_kept, spacing_check
 from ..gp.conditional import Kriged
 from ..gp.fields import Exact, Field, Knots, place, sites_of
 from ..gp.kriging import FieldDraws
@@ -205,7 +205,10 @@ class LastingField(FieldComponent):
         self, located: np.ndarray | sparse.csr_array, draws: Draws, rng: np.random.Generator
     ) -> Conditional:
         if not isinstance(located, np.ndarray):
-            return Product(located, np.ascontiguousarray(draws[self.values].T))
+            assert self.interpolation is not None
+            kept = share_kept(self.field, self.interpolation, draws[self.spatial.decay])
+            lost = draws[self.sd] ** 2 * (1 - kept).clip(0) * (located.nnz > located.shape[0])
+            return Interpolated(located, np.ascontiguousarray(draws[self.values].T), lost)
         state = draws[self.values].T, draws[self.sd] ** 2, draws[self.spatial.decay]
         return Kriged(FieldDraws(self.field, *state), located)
 

@@ -121,7 +121,7 @@ class Only(Term):
     def default_name(self) -> str:
         return f"{self.outcome}_{self.term.name or self.term.default_name}"
 
-    def require_among(self, outcomes: Sequence[str]) -> None:
+    def _require_among(self, outcomes: Sequence[str]) -> None:
         if self.outcome not in outcomes:
             raise DataError(
                 f"Only names {self.outcome!r}, but the outcomes are {listing(outcomes)}."
@@ -130,7 +130,7 @@ class Only(Term):
     def _build(self, scope: Scope) -> Component:
         """Among diseases that have the same rows, it is masked in those of the others."""
         require_diseases(self, scope)
-        self.require_among(names := scope.data.outcome_names)
+        self._require_among(names := scope.data.outcome_names)
         term = replace(self.term, center=True) if isinstance(self.term, Linear) else self.term
         inner, mask = (
             term._build(replace(scope, named=True)),

@@ -53,6 +53,14 @@ class Groups:
     attrs: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def of_disease(self, position: int | None) -> "Groups":
+        if position is None:
+            return self
+        mine = (self.weights @ (self.rows.indices["disease"] == position)) > 0
+        index = self.index[mine]
+        index = index.droplevel("disease") if index.nlevels > 1 else index
+        return replace(self, weights=self.weights[np.flatnonzero(mine)], index=index)
+
     def table(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
         table = pd.DataFrame({**self.columns, **columns}, self.index)
         return table if self.shapes is None else gpd.GeoDataFrame(table, geometry=self.shapes.array)

@@ -22,6 +22,7 @@ from ..rows import Where
 from ..summaries import Summariser, check_level, tails
 from ..trust import (
     Outcomes,
+    disease_of,
     fit_of,
     outcome_attrs,
     require_sound_approximation,
@@ -177,6 +178,7 @@ def aggregate(
     require_sound_approximation(fit, force)
     data, rng = fit.model.data, np.random.default_rng(seed)
     groups = groups_for(fit.model, grid, regions, id, population, density, at, ahead)
+    groups = groups.of_disease(disease_of(fit, outcome))
     source: RowDraws
     if not benchmark:
         source = draws_at(
