@@ -143,7 +143,9 @@ def change(
 def _settings(before: Held, after: Held, at: Held | None) -> list[Held]:
     at = {} if at is None else at
     for name, given in {"before": before, "after": after, "at": at}.items():
-        require(name, given, Mapping, f'Name the column, as in {name}={{"year": 2020}}.')
+        require(
+            name, given, Mapping, Message('Name the column, as in `{}={{"year": 2020}}`.', name)
+        )
     one_adds = before.keys() <= after.keys() or after.keys() <= before.keys()
     same = before.keys() == after.keys() and all(np.all(before[k] == after[k]) for k in before)
     if same or not one_adds:

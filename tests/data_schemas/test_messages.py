@@ -15,9 +15,6 @@ from diseasemap.data_schemas.identifiers import without_cells
 from diseasemap.data_schemas.messages import Cells, Code, Message, discreet, in_full, joined
 
 SOURCE = Path(dm.__file__).parent
-NOT_YET_CONVERTED: set[str] = {
-    "prediction/changes.py",
-}
 # These hold settings, as a user writes them, and no Python.
 SETTINGS = {"cli/calls.py", "cli/schema.py"}
 
@@ -142,7 +139,7 @@ def test_all_python_and_all_labels_in_messages_are_parts():
     files = {file.relative_to(SOURCE).as_posix(): file for file in SOURCE.rglob("*.py")}
     faults = [
         f"{name}:{line}"
-        for name in sorted(files.keys() - NOT_YET_CONVERTED - SETTINGS)
+        for name in sorted(files.keys() - SETTINGS)
         for line in faults_in(ast.parse(files[name].read_text(encoding="utf-8")))
     ]
     assert not faults

@@ -39,7 +39,7 @@ class Quadratics(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sites:
+class GaussianSites:
     """Where each row's likelihood is approximated: around ``centre``, give or take ``spread``.
 
     The two corrections turn that local quadratic into the one that matches moments. They hold only
@@ -56,7 +56,7 @@ class Sites:
     tangent: Tangent | None = None
 
     @property
-    def plain(self) -> "Sites":
+    def plain(self) -> "GaussianSites":
         """Those that the corrections define, as the next round of matching needs."""
         return replace(self, cavities=None)
 

@@ -12,10 +12,10 @@ from scipy import sparse
 from ...data_schemas.memory import require_memory
 from ...data_schemas.messages import Message
 from ...models import Model
-from ...models.building.effects import Gaussian, Part
+from ...models.building.effects import Part
 from ...models.building.sums import Gaps
 from ...models.families.standard import standardised
-from ...models.gmrf.forms import Form, sampled_form
+from ...models.gmrf.forms import Form, GaussianPrior, sampled_form
 from .compiled import kernel, unsigned
 from .density import RowDensity
 from .graphs import Hyperparameters, shape_of, slices
@@ -27,7 +27,7 @@ from .sums import GapFunction, LevelEffects, Tangent
 _MOST_KEPT_ROWS = 10_000  # beyond it, eta is derived when asked for
 
 
-class Setting(NamedTuple):
+class ThetaValues(NamedTuple):
     """All that follows from one theta before any linear algebra."""
 
     theta: np.ndarray
@@ -42,7 +42,7 @@ class Setting(NamedTuple):
 class VaryingPrior:
     """A Gaussian prior whose precision depends on theta, and where its entries are."""
 
-    def __init__(self, prior: Gaussian, positions: np.ndarray, pattern: np.ndarray) -> None:
+    def __init__(self, prior: GaussianPrior, positions: np.ndarray, pattern: np.ndarray) -> None:
         self.positions, self.pattern = positions, pattern
         # The search often changes only the sites or the other terms' parameters.
         self.precision = lru_cache(2)(lambda *parameters: prior.precision(np.array(parameters)))
@@ -60,7 +60,9 @@ class System:
         every = list(dict.fromkeys(part.latent for part in parts))
         self.latents = [latent for latent in every if latent.prior is not None]
         widths = {part.latent: part.design.shape[1] for part in parts}
-        self._forms = forms = [sampled_form(each.prior, widths[each]) for each in self.latents]
+        self._forms = forms = [
+            sampled_form(each.prior, widths[each]) for each in every if each.prior is not None
+        ]
         priors = [form.prior for form in forms]
         gaussian = [part for part in parts if part.latent.prior is not None]
         self._spans = spans = slices([len(prior.groups) for prior in priors])
@@ -131,17 +133,17 @@ class System:
     def __reduce__(self) -> tuple:
         return System, (self.model,)
 
-    def settings(self, thetas: np.ndarray) -> list[Setting]:
+    def settings(self, thetas: np.ndarray) -> list[ThetaValues]:
         """One for each row. Many cost little more than one."""
         log_priors, wanted, natural = self.hyper(thetas)
         return [
-            Setting(theta, log_prior, own, values[0], *(values[span] for span in self._groups))
+            ThetaValues(theta, log_prior, own, values[0], *(values[span] for span in self._groups))
             for theta, log_prior, own, *values in zip(
                 thetas, log_priors.tolist(), natural, *wanted, strict=True
             )
         ]
 
-    def offset(self, setting: Setting, tangent: Tangent | None = None) -> np.ndarray:
+    def offset(self, setting: ThetaValues, tangent: Tangent | None = None) -> np.ndarray:
         offset, coefficients = self._offset, np.concatenate([np.empty(0), *setting.coefficients])
         if self._other_design is not None:
             offset = offset + self._other_design @ coefficients

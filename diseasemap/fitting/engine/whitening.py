@@ -20,9 +20,9 @@ from .. import interrupts
 from .compiled import kernel
 from .density import Prepared
 from .linalg.root import Root
-from .sites import Quadratics, Sites, secant
+from .sites import GaussianSites, Quadratics, secant
 from .sums import Position, Shear, SummedTarget
-from .system import Setting, System
+from .system import System, ThetaValues
 from .target import Target, bends_for, evaluate
 
 _MOST_MOVES = 2
@@ -32,7 +32,7 @@ _TRUSTED_MOVE = 3.0  # of eta from a site's centre
 class Whitening:
     """The maps for every theta, given the sites."""
 
-    def __init__(self, system: System, sites: Sites) -> None:
+    def __init__(self, system: System, sites: GaussianSites) -> None:
         self.system, self.sites, self._concave = system, sites, system.likelihood.concave
         self.sparsity = system.sparsity
         if sites.tangent is not None:
@@ -49,7 +49,7 @@ class Whitening:
         density = self.system.density.given(parameters)
         return density, self.sites.quadratics(density, self._concave)
 
-    def under(self, setting: Setting) -> "Whitened | None":
+    def under(self, setting: ThetaValues) -> "Whitened | None":
         """None where the prior is zero or the algebra overflows."""
         interrupts.check()  # every stage of a fit comes here often
         if not math.isfinite(setting.log_prior):
@@ -89,7 +89,7 @@ class Whitened:
         The log posterior density of theta if the sites were the likelihood.
     """
 
-    def __init__(self, whitening: Whitening, setting: Setting) -> None:
+    def __init__(self, whitening: Whitening, setting: ThetaValues) -> None:
         self.system = system = whitening.system
         self.setting, self.theta, self.sites = setting, setting.theta, whitening.sites
         self.offset = system.offset(setting, self.sites.tangent)
@@ -175,7 +175,7 @@ class Whitened:
         mean, weight = self.mean_eta, np.maximum(sd**-2 - self.quadratics.weight, 0)
         return Quadratics(mean, 0 * mean, -self.mean_slope, weight, 0 * mean)
 
-    def better_sites(self) -> Sites | None:
+    def better_sites(self) -> GaussianSites | None:
         """Sites with new cavities, if the cubic error of ours at the mean of eta is worth the cost.
 
         As a negative binomial's size grows, a term that was shrunk away can take over its job.
@@ -185,7 +185,7 @@ class Whitened:
             return None
         sd = np.sqrt(np.maximum(self.root.variances(), 1e-12))
         cavities, tangent = self.cavities(sd), self.sites.tangent
-        return Sites(self.mean_eta, np.minimum(sd, 1), cavities=cavities, tangent=tangent)
+        return GaussianSites(self.mean_eta, np.minimum(sd, 1), cavities=cavities, tangent=tangent)
 
     def guarded_log_marginal(self) -> float:
         """``log_marginal``, with the true likelihood in place of sites that cannot be trusted."""

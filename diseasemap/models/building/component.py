@@ -14,6 +14,8 @@ from .conditionals import Conditional, Scaled, Total
 from .effects import Effect
 from .reported import OfPosterior, Reported, Slopes
 
+type Located = Any  # what a component needs to know of some rows; each has its own form
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Component:
@@ -53,14 +55,14 @@ class Component:
     notes: Sequence[str] = ()
     is_intercept: bool = False
 
-    def locate(self, rows: Rows) -> Any:
+    def locate(self, rows: Rows) -> Located:
         """What the conditional needs to know of these rows; None if the noise has no level there.
 
         Any fault in the rows is found here, before there are draws.
         """
         raise NotImplementedError
 
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+    def conditional(self, located: Located, draws: Draws, rng: np.random.Generator) -> Conditional:
         raise NotImplementedError
 
     def order(self, draws: Draws) -> np.ndarray | None:
@@ -100,11 +102,11 @@ class Sum(Component):
         )
         return replace(total, **changes)
 
-    def locate(self, rows: Rows) -> Any:
+    def locate(self, rows: Rows) -> Located:
         pieces = rows if rows.split is None else rows.split().pieces
         return [part.locate(pieces) for part in self.parts]
 
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+    def conditional(self, located: Located, draws: Draws, rng: np.random.Generator) -> Conditional:
         each = zip(self.parts, located, rng.spawn(len(self.parts)), strict=True)
         return Total([part.conditional(at, draws, own) for part, at, own in each if at is not None])
 
@@ -123,19 +125,19 @@ class Wrapper(Component):
 
     inner: Component
 
-    def locate_factor(self, rows: Rows) -> Any:
+    def locate_factor(self, rows: Rows) -> Located:
         raise NotImplementedError
 
-    def factor(self, located: Any, draws: Draws) -> Conditional:
+    def factor(self, located: Located, draws: Draws) -> Conditional:
         raise NotImplementedError
 
-    def locate(self, rows: Rows) -> Any:
+    def locate(self, rows: Rows) -> Located:
         if (located := self.inner.locate(rows)) is None:
             rows.table(self.inner.variables)  # which names the column that is absent
             raise DataError(f"{self.symbol} is known only at the rows that were fitted.")
         return located, self.locate_factor(rows)
 
-    def conditional(self, located: Any, draws: Draws, rng: np.random.Generator) -> Conditional:
+    def conditional(self, located: Located, draws: Draws, rng: np.random.Generator) -> Conditional:
         return Scaled(
             self.inner.conditional(located[0], draws, rng), self.factor(located[1], draws)
         )

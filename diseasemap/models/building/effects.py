@@ -6,7 +6,6 @@ all that the sampler needs to know about the model.
 """
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 import pymc as pm
@@ -14,29 +13,9 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ...data_schemas import DataError
+from ..gmrf.forms import GaussianPrior
 from ..tensors import Tensor, take
 from .parameters import derived
-
-
-class Gaussian(Protocol):
-    """The prior of a latent vector, with mean zero, as the sampler's linear algebra sees it."""
-
-    @property
-    def parameters(self) -> Tensor:
-        """The vector of numbers that the precision depends on."""
-
-    @property
-    def groups(self) -> np.ndarray:
-        """A label for each element: those with the same label sum to zero; -1 is free."""
-
-    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and columns of one triangle of the precision. Repeated entries add up."""
-
-    def precision(self, parameters: np.ndarray) -> tuple[np.ndarray, float, np.ndarray | None]:
-        """The entries at ``pattern``, the log determinant, and any dense projection.
-
-        With a projection, designs apply to ``projection @ latent`` and not to the latent.
-        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +23,7 @@ class Latent:
     """A free variable of the PyMC model on which the linear predictor depends linearly."""
 
     variable: Tensor
-    prior: Gaussian | None  # None for a coefficient whose prior is not Gaussian
+    prior: GaussianPrior | None  # None for a coefficient whose prior is not Gaussian
     mean: Tensor | None = None
     projected: bool = False  # whether its prior supplies a projection
     label: str = ""  # what a message calls it, if it is a random effect

@@ -43,6 +43,7 @@ def require_identified(
             continue
         name = latent.label
         prior, _, to_levels, _ = sampled_form(latent.prior, design.shape[1])
+        assert isinstance(prior, Markov)
         design = design if to_levels is None else design @ to_levels
         if latent not in trusted:
             _require_own_variation(name, design, probe, columns, one_person and prior.is_standard)

@@ -6,14 +6,36 @@ banded, under explicit constraints, and turns them into the variable afterwards.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from ..tensors import Tensor
 from .markov import Markov
 
 _SHORT = 12  # levels, up to which a basis is cheaper than a constraint for each copy
+
+
+class GaussianPrior(Protocol):
+    """The prior of a latent vector, with mean zero, as the sampler's linear algebra sees it."""
+
+    @property
+    def parameters(self) -> Tensor:
+        """The vector of numbers that the precision depends on."""
+
+    @property
+    def groups(self) -> np.ndarray:
+        """A label for each element: those with the same label sum to zero; -1 is free."""
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and columns of one triangle of the precision. Repeated entries add up."""
+
+    def precision(self, parameters: np.ndarray) -> tuple[np.ndarray, float, np.ndarray | None]:
+        """The entries at ``pattern``, the log determinant, and any dense projection.
+
+        With a projection, designs apply to ``projection @ latent`` and not to the latent.
+        """
 
 
 class Form(NamedTuple):
@@ -27,13 +49,13 @@ class Form(NamedTuple):
         From its first axis to the variable's. None stands for the identity.
     """
 
-    prior: Any
+    prior: GaussianPrior
     constraints: sparse.coo_array
     design: sparse.csr_array | None = None
     to_variable: np.ndarray | None = None
 
 
-def sampled_form(prior: Any, columns: int) -> Form:
+def sampled_form(prior: GaussianPrior, columns: int) -> Form:
     """``columns`` are those of its designs, which apply to levels if they outnumber its own."""
     if not isinstance(prior, Markov) or columns == len(prior):
         return Form(prior, _group_sums(prior.groups))
@@ -50,6 +72,7 @@ def _product(prior: Markov, outer: Markov, inner: Markov) -> Form:
         design = sparse.kron(_basis(outer), _basis(inner), "csr")
         return Form(prior, _group_sums(prior.groups), design)
     walk = sampled_form(outer, len(outer.levels.basis))
+    assert isinstance(walk.prior, Markov)
     whole = replace(walk.prior.times(inner), log_det=prior.log_det)
     # In a group that sums to zero, the first member's constraints follow from the others'.
     labels, first = np.unique(inner.groups, return_index=True)

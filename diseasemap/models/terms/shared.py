@@ -177,10 +177,10 @@ class Loaded(Wrapper):
 
     loadings: Sequence[Tensor]
 
-    def locate_factor(self, rows: Rows) -> Any:
+    def locate_factor(self, rows: Rows) -> np.ndarray:
         return rows.indices["disease"]
 
-    def factor(self, located: Any, draws: Draws) -> Conditional:
+    def factor(self, located: np.ndarray, draws: Draws) -> Conditional:
         return Lookup(located, np.array([draws[loading] for loading in self.loadings]))
 
 

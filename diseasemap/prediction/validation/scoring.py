@@ -56,7 +56,7 @@ class Scoring:
 
     def overall(
         self, scores: pd.DataFrame, observed: str, failures: list[Failure | None]
-    ) -> "Overall":
+    ) -> "OverallScores":
         """From the scores of every observation, whose values are in the column ``observed``."""
         error = scores[observed] - scores["median"]
         coverage = [scores[f"inside_{level}"].mean() for level in self.levels]
@@ -73,7 +73,7 @@ class Scoring:
         }
 
 
-class Overall(TypedDict):
+class OverallScores(TypedDict):
     me: float
     mae: float
     crps: float

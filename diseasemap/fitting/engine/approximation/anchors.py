@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ...parallel import Workers
-from ..sites import Sites
+from ..sites import GaussianSites
 from ..system import System
 from ..whitening import Whitened, Whitening
 from .exploration import Exploration, explore_again
@@ -31,7 +31,7 @@ class Anchor(NamedTuple):
     """``sd`` and ``skewness`` are those of each row's eta."""
 
     theta: np.ndarray
-    sites: Sites
+    sites: GaussianSites
     sd: np.ndarray
     skewness: np.ndarray
     log_mass: float  # the rows' own, summed
@@ -149,7 +149,7 @@ def _shift_of_total(given: Whitened, rows: Tilted) -> float:
     return float(abs(direction @ pull) / np.linalg.norm(direction))
 
 
-def _fit(system: System, task: tuple[Sites, np.ndarray]) -> Anchor:
+def _fit(system: System, task: tuple[GaussianSites, np.ndarray]) -> Anchor:
     sites, theta = task
     with np.errstate(all="ignore"):
         given = Whitening(system, sites).given(theta)

@@ -16,14 +16,14 @@ _BEND = 0.03  # the step of second differences
 _LONGEST_STEP = 2.0
 
 
-class Density(Protocol):
+class LogDensity(Protocol):
     def __call__(self, theta: np.ndarray) -> float: ...
     def gradient(self, theta: np.ndarray) -> np.ndarray: ...
     def values(self, thetas: np.ndarray) -> np.ndarray: ...
 
 
 def climb(
-    density: Density,
+    density: LogDensity,
     start: np.ndarray,
     stop: Stop | None = None,
     held: int | None = None,
@@ -58,7 +58,7 @@ def climb(
     return point
 
 
-def covariance(density: Density, mode: np.ndarray, value: float) -> np.ndarray:
+def covariance(density: LogDensity, mode: np.ndarray, value: float) -> np.ndarray:
     """The inverse of the curvature at a mode."""
     size, (i, j) = len(mode), np.tril_indices(len(mode), -1)
     steps = _BEND * np.eye(size)
@@ -72,7 +72,7 @@ def covariance(density: Density, mode: np.ndarray, value: float) -> np.ndarray:
 
 
 def _line_search(
-    density: Density, point: np.ndarray, value: float, direction: np.ndarray, slope: float
+    density: LogDensity, point: np.ndarray, value: float, direction: np.ndarray, slope: float
 ) -> tuple[float, float]:
     """The best length that was tried, and its value. Each trial is the top of a quadratic."""
     longest = _LONGEST_STEP / np.abs(direction).max()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ...parallel import Workers
-from ..sites import Sites
+from ..sites import GaussianSites
 from ..system import System
 from .emulator import Emulator
 from .marginal import log_marginals
@@ -39,7 +39,7 @@ class Start:
 class Exploration:
     """Weighted points from the approximate posterior, and a proposal fitted to them."""
 
-    sites: Sites
+    sites: GaussianSites
     modes: Mixture
     proposal: Proposal
     points: np.ndarray
@@ -136,7 +136,7 @@ def explore_again(
     return replace(first, proposal=proposal, points=points, weights=pooled, log_density=values)
 
 
-def _cheapest(workers: Workers, sites: Sites, modes: Mixture) -> Sites:
+def _cheapest(workers: Workers, sites: GaussianSites, modes: Mixture) -> GaussianSites:
     """Without their cavities, if those change little at any mode or far out from the highest."""
     if sites.cavities is None:
         return sites
@@ -150,7 +150,7 @@ class _Sample:
     """Every point is weighed against all the proposals so far, which tames the weights."""
 
     def __init__(
-        self, sites: Sites, workers: Workers, rng: np.random.Generator, proposal: Proposal
+        self, sites: GaussianSites, workers: Workers, rng: np.random.Generator, proposal: Proposal
     ) -> None:
         self._sites, self._workers, self._rng, self.proposal = sites, workers, rng, proposal
         self.points = np.empty((0, len(proposal.warp.knots)))

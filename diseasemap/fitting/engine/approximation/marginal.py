@@ -9,8 +9,8 @@ import numpy as np
 
 from ...parallel import Workers
 from ..compiled import kernel, unsigned
-from ..sites import Quadratics, Sites
-from ..system import Setting, System
+from ..sites import GaussianSites, Quadratics
+from ..system import System, ThetaValues
 from ..whitening import Whitened, Whitening
 
 _NUDGE = 1e-5
@@ -18,12 +18,12 @@ _WORTH_INVERSE = 3  # hyperparameters, below which a factorisation for each is a
 _WORTH_SHARING, _MOST_TASKS = 5, 8  # points; and the tasks that they are cut into
 
 
-def log_marginals(workers: Workers, sites: Sites, thetas: np.ndarray) -> np.ndarray:
+def log_marginals(workers: Workers, sites: GaussianSites, thetas: np.ndarray) -> np.ndarray:
     parts = np.array_split(thetas, int(np.clip(len(thetas) // 16, 2, _MOST_TASKS)))
     return np.concatenate([*workers.map(_log_marginals, [(sites, part) for part in parts])])
 
 
-def _log_marginals(system: System, task: tuple[Sites, np.ndarray]) -> np.ndarray:
+def _log_marginals(system: System, task: tuple[GaussianSites, np.ndarray]) -> np.ndarray:
     with np.errstate(all="ignore"):
         return Whitening(system, task[0]).log_marginals(task[1])
 
@@ -31,7 +31,9 @@ def _log_marginals(system: System, task: tuple[Sites, np.ndarray]) -> np.ndarray
 class Marginal:
     """The workers, if there are any, share out the values at several points."""
 
-    def __init__(self, system: System, sites: Sites, workers: Workers | None = None) -> None:
+    def __init__(
+        self, system: System, sites: GaussianSites, workers: Workers | None = None
+    ) -> None:
         self._system, self._whitening, self._workers = system, Whitening(system, sites), workers
         self._last: Whitened | None = None
 
@@ -67,7 +69,7 @@ def by_selected_inverse(given: Whitened) -> np.ndarray:
     def of_sites(moved: Quadratics) -> float:
         return moved(eta).sum() - moved.weight @ spread.rows / 2
 
-    def gain(there: Setting) -> float:
+    def gain(there: ThetaValues) -> float:
         total = there.log_prior - here.log_prior + spread.by_scale @ (there.scales - here.scales)
         if here.coefficients:
             total += slope @ (system.offset(there, given.sites.tangent) - given.offset)

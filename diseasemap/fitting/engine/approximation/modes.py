@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...parallel import Workers
-from ..sites import Sites
+from ..sites import GaussianSites
 from ..system import System
 from ..whitening import Whitening
 from .ascent import climb, covariance
@@ -36,7 +36,7 @@ class NoStartError(RuntimeError):
     """No point with a finite density was found."""
 
 
-def find_modes(system: System, workers: Workers) -> tuple[Sites, Mixture, bool]:
+def find_modes(system: System, workers: Workers) -> tuple[GaussianSites, Mixture, bool]:
     """Sites for the highest mode; a component at each mode and ridge; whether it is alone."""
     powers = np.zeros(system.hyper.size)
     for variable, span in zip(system.hyper.variables, system.hyper.slices, strict=True):
@@ -94,7 +94,7 @@ def _first_claims(centre: np.ndarray, powers: np.ndarray) -> list[np.ndarray]:
 
 
 def _hold_and_climb(
-    system: System, task: tuple[Sites, np.ndarray, int, float]
+    system: System, task: tuple[GaussianSites, np.ndarray, int, float]
 ) -> np.ndarray | None:
     """The top with one coordinate held; None if the data rule that value out."""
     sites, theta, held, best = task
@@ -130,8 +130,8 @@ def _exchanges(
 
 
 def _settle(
-    system: System, workers: Workers, sites: Sites, theta: np.ndarray
-) -> tuple[Sites, np.ndarray]:
+    system: System, workers: Workers, sites: GaussianSites, theta: np.ndarray
+) -> tuple[GaussianSites, np.ndarray]:
     """Alternate between fitting the sites and climbing, until theta stays put."""
     if system.likelihood.quadratic:
         return sites, climb(Marginal(system, sites, workers), theta)
@@ -147,7 +147,7 @@ def _settle(
 
 
 def _climb_to_new_mode(
-    system: System, task: tuple[Sites, np.ndarray, Mixture]
+    system: System, task: tuple[GaussianSites, np.ndarray, Mixture]
 ) -> np.ndarray | None:
     sites, start, known = task
     arrived = False

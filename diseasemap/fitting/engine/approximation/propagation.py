@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sites import Quadratics, Sites, moments, secant
+from ..sites import GaussianSites, Quadratics, moments, secant
 from ..system import System
 from ..whitening import Whitened, Whitening
 
@@ -30,13 +30,15 @@ class Tilted(NamedTuple):
     log_mass: np.ndarray  # what the log marginal density would gain
 
 
-def first_guess(system: System) -> Sites:
+def first_guess(system: System) -> GaussianSites:
     centre = system.likelihood.guess(system.rows)
     sites = _inside(system, centre, np.full(len(centre), 0.01))
     return sites if system.gaps is None else replace(sites, tangent=system.gaps.flat())
 
 
-def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = False) -> Sites:
+def refine(
+    system: System, sites: GaussianSites, theta: np.ndarray, roughly: bool = False
+) -> GaussianSites:
     """Sites that suit this theta; or the last usable ones on the way there."""
     if system.likelihood.quadratic:  # any sites are then the likelihood itself
         return sites
@@ -66,7 +68,7 @@ def refine(system: System, sites: Sites, theta: np.ndarray, roughly: bool = Fals
     return sites
 
 
-def relinearised(current: Whitened, sites: Sites) -> tuple[Sites, float]:
+def relinearised(current: Whitened, sites: GaussianSites) -> tuple[GaussianSites, float]:
     """These sites, with any sums linearised over the current draws; and how far that moved them."""
     gaps, shear, old = current.system.gaps, current.shear, current.sites.tangent
     if gaps is None or shear is None or old is None:
@@ -95,14 +97,14 @@ def tilted(given: Whitened) -> Tilted:
     return Tilted(sd, shift, ratio, third / (ratio * np.sqrt(ratio)), log_mass)
 
 
-def _inside(system: System, centre: np.ndarray, spread: np.ndarray) -> Sites:
+def _inside(system: System, centre: np.ndarray, spread: np.ndarray) -> GaussianSites:
     """Sites that evaluate the likelihood only where it is positive."""
     ceiling = system.likelihood.ceiling
     centre = np.minimum(centre, ceiling - spread / 2)
-    return Sites(centre, np.minimum(spread, np.minimum(1, (ceiling - centre) / 2)))
+    return GaussianSites(centre, np.minimum(spread, np.minimum(1, (ceiling - centre) / 2)))
 
 
-def match_moments(current: Whitened, rows: Tilted) -> tuple[Sites, float]:
+def match_moments(current: Whitened, rows: Tilted) -> tuple[GaussianSites, float]:
     """One damped update of every row, and the typical mismatch before it, in sds."""
     system, mean, (sd, shift, ratio, *_) = current.system, current.mean_eta, rows
     ratio = np.clip(ratio, 0.25, 4)
@@ -117,7 +119,7 @@ def match_moments(current: Whitened, rows: Tilted) -> tuple[Sites, float]:
     moved = _inside(system, mean, sd)
     slope = slope - weight * (moved.centre - mean)
     _, local_slope, local_weight, _ = secant(current.density, moved.centre, moved.spread)
-    matched = Sites(
+    matched = GaussianSites(
         moved.centre, moved.spread, slope - local_slope, weight - local_weight, cavities
     )
     return matched, float(np.sqrt(np.mean(shift**2 + (change * sd**2) ** 2)))

@@ -20,7 +20,7 @@ _MOST_SKEWNESS = 1.5  # beyond it the expansion fails; the check has failed befo
 _MOST_SCORE = 3.5
 
 
-class Draws(NamedTuple):
+class SkewedDraws(NamedTuple):
     """One draw a row.
 
     Attributes
@@ -42,10 +42,10 @@ class Draws(NamedTuple):
     misfit: np.ndarray | float
 
 
-def draw(given: Whitened, anchor: Anchor, count: int, rng: np.random.Generator) -> Draws:
+def draw(given: Whitened, anchor: Anchor, count: int, rng: np.random.Generator) -> SkewedDraws:
     if given.system.likelihood.quadratic:  # Gaussian draws are exact
         x, eta = _within_bounds(given, anchor.sd, None, count, rng)
-        return Draws(x, eta, np.zeros(count), np.zeros(count), 0.0)
+        return SkewedDraws(x, eta, np.zeros(count), np.zeros(count), 0.0)
     skewness = np.clip(np.nan_to_num(anchor.skewness), -_MOST_SKEWNESS, _MOST_SKEWNESS)
     weight = given.quadratics.weight
     # The second number is the bias of a total of Poisson means, in sds, if nothing is done.
@@ -69,7 +69,7 @@ def draw(given: Whitened, anchor: Anchor, count: int, rng: np.random.Generator) 
         x[:, given.shear.places] += sheared.move.T
         eta += sheared.left.T
         misfit = weight * (sheared.remainder * sheared.left).sum(axis=1)
-    return Draws(x, eta, log_weight, score / np.linalg.norm(direction), misfit)
+    return SkewedDraws(x, eta, log_weight, score / np.linalg.norm(direction), misfit)
 
 
 def _within_bounds(

@@ -65,7 +65,7 @@ class Design:
         self.positions = shape.positions(*self.pattern())
 
 
-class Scaled(NamedTuple):
+class ScaledDesign(NamedTuple):
     """A design at one theta, as compiled code reads it. The last three may be empty."""
 
     data: np.ndarray
@@ -90,7 +90,7 @@ class Matrix:
             part, self._site, self._knots = design.projected
             self._dense = np.ascontiguousarray(projection * scales[part])
             projected = self._dense, self._site, self._knots
-        self.scaled = Scaled(*self._sparse, *projected)
+        self.scaled = ScaledDesign(*self._sparse, *projected)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """A x, for each column of x. Further rows of x are ignored."""
@@ -239,7 +239,7 @@ def _slopes(
 
 
 @kernel
-def multiply(matrix: Scaled, x: np.ndarray) -> np.ndarray:
+def multiply(matrix: ScaledDesign, x: np.ndarray) -> np.ndarray:
     """A x, for a vector."""
     data, columns, starts, dense, site, knots = matrix
     result = np.empty(len(starts) - 1)
@@ -276,7 +276,7 @@ def _multiply_many(
 
 
 @kernel
-def add_transposed(matrix: Scaled, v: np.ndarray, total: np.ndarray) -> None:
+def add_transposed(matrix: ScaledDesign, v: np.ndarray, total: np.ndarray) -> None:
     """total += A' v, for a vector."""
     data, columns, starts, dense, site, knots = matrix
     for row in range(len(v)):

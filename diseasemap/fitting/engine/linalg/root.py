@@ -14,7 +14,16 @@ from scipy import sparse
 from ....data_schemas.memory import require_memory
 from ..compiled import kernel
 from .cholesky import Factor
-from .design import Design, Entries, Matrix, Projected, Scaled, add_at, add_transposed, multiply
+from .design import (
+    Design,
+    Entries,
+    Matrix,
+    Projected,
+    ScaledDesign,
+    add_at,
+    add_transposed,
+    multiply,
+)
 from .inverse import selected_inverse
 from .solves import Panels, backward, forward, project
 from .symbolic import analyse
@@ -121,7 +130,7 @@ class Map(NamedTuple):
 
     panels: Panels
     basis: np.ndarray
-    matrix: Scaled
+    matrix: ScaledDesign
     private_rows: np.ndarray
     shares: np.ndarray
     constrained: np.ndarray

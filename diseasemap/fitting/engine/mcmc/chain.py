@@ -8,7 +8,7 @@ import numpy as np
 from ... import interrupts
 from ..approximation.modes import NoStartError
 from ..approximation.tilt import TiltedProposal
-from ..sites import Sites
+from ..sites import GaussianSites
 from ..sums import Position
 from ..system import System
 from ..whitening import Whitened, Whitening
@@ -97,7 +97,7 @@ class Jumper:
 
 
 def advance(
-    system: System, task: tuple[Sites, TiltedProposal, Chain, int, int]
+    system: System, task: tuple[GaussianSites, TiltedProposal, Chain, int, int]
 ) -> tuple[Chain, np.ndarray, np.ndarray, np.ndarray]:
     """The chain after ``count * thin`` iterations; each kept draw, its theta and its statistics.
 

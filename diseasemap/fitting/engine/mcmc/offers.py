@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..approximation.tilt import TiltedProposal
-from ..system import Setting, System
+from ..system import System, ThetaValues
 
 _TRIES = 512  # at draws from the proposal, made at once
 
@@ -34,7 +34,7 @@ class Offers:
         scores = self._proposal.base.warp.to_scores(theta[None])[0]
         return Place(self._proposal.logpdf(theta[None])[0], scores[0])
 
-    def to(self, here: Place) -> tuple[Setting, Place]:
+    def to(self, here: Place) -> tuple[ThetaValues, Place]:
         k = self._next_three()
         three = self._scores[k : k + 3]
         k += int(np.argmin(three @ here.scores + self._of_others[k // 3]))
