@@ -1,23 +1,37 @@
 """The intercepts and slopes of a fit, and the step of a covariate for which a slope is stated."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
 import xarray as xr
 
 from ..fitting import Fit
-from ..prediction.draws import posterior_of, scalars
+from ..fitting.draws import SAMPLE
+from ..prediction.draws import label_of, posterior_of, scalars
 
 
-def slopes(fit: Fit) -> dict[str, xr.DataArray]:
-    """The draws of each covariate's coefficient, by its name."""
-    return {label: draws for label, draws, _ in _slopes(fit)}
+@dataclass(frozen=True, eq=False)
+class Slope:
+    """A coefficient, and a round ``step`` of its covariate; which may only mark a level."""
+
+    draws: xr.DataArray
+    step: float
+    is_level: bool
 
 
-def steps(fit: Fit) -> dict[str, float]:
-    """For each of `slopes`, a round step of its covariate."""
-    return {label: round_step(values) for label, _, values in _slopes(fit)}
+def slopes(fit: Fit) -> dict[str, Slope]:
+    """By the name of the covariate, and of any disease."""
+    posterior, found = posterior_of(fit), {}
+    for name, each in fit.model.of(None).slopes.items():
+        dims = [dim for dim in posterior[name].dims if dim not in SAMPLE]
+        elements = scalars({name: posterior[name]}).values()
+        for draws, values in zip(elements, cycle(each.covariates.T)):  # once for each disease
+            label = ", ".join(label_of(draws[dim]) for dim in dims)
+            if each.label:
+                label = f"{each.label}[{label}]" if dims else each.label
+            found[label] = Slope(draws, round_step(values), bool(np.isin(values, (0, 1)).all()))
+    return found
 
 
 def step_of(fit: Fit, covariate: str) -> float:
@@ -29,18 +43,13 @@ def step_of(fit: Fit, covariate: str) -> float:
     return 1.0
 
 
-def _slopes(fit: Fit) -> Iterator[tuple[str, xr.DataArray, np.ndarray]]:
-    posterior = posterior_of(fit)
-    for name, each in fit.model.slopes.items():
-        label, columns = each.label, cycle(each.covariates.T)  # once for each disease
-        for text, draws in scalars({name: posterior[name]}).items():
-            inside = text.removeprefix(name)
-            yield label + inside if label else inside[1:-1], draws, next(columns)
-
-
-def coefficients(fit: Fit) -> dict[str, xr.DataArray]:
-    intercepts = scalars({"intercept": posterior_of(fit)["intercept"]})
-    return intercepts | {f"beta[{k}]" if k in intercepts else k: v for k, v in slopes(fit).items()}
+def coefficients(fit: Fit) -> tuple[dict[str, xr.DataArray], dict[str, float]]:
+    """The draws of the intercepts and the slopes; and the slopes' steps."""
+    draws, steps = scalars({"intercept": posterior_of(fit)["intercept"]}), {}
+    for label, slope in slopes(fit).items():
+        name = f"beta[{label}]" if label in draws else label
+        draws[name], steps[name] = slope.draws, slope.step
+    return draws, steps
 
 
 def usual_range(values: np.ndarray) -> tuple[float, float]:

@@ -23,6 +23,7 @@ from ..data_schemas.frozen import description
 from ..data_schemas.headcount import Headcount
 from ..data_schemas.identifiers import dropped_rows, without_cells
 from ..data_schemas.messages import Message
+from ..data_schemas.validation.labels import match
 from ..models.building.axes import Axis
 from .periods import period_of, periods_of
 
@@ -207,30 +208,20 @@ class Withheld:
             tells[number] = _total_tells(cases[own], negatives[own])
         return tells
 
-    def levels(self, axis: Axis) -> pd.Index:
-        """The labels of an effect's sites or groups that are left out."""
+    def levels(self, axis: Axis) -> np.ndarray:
+        """Whether each of an effect's sites, areas or groups is left out."""
+        data, hidden = self.data, np.zeros(len(axis), bool)
         if axis.sites is not None:
-            return axis.labels[self.covers(axis.sites)]
+            return self.covers(axis.sites)
         if axis.graph is not None and self.blanks_estimates:
-            return axis.labels[np.flatnonzero(is_small(self.headcount.people(self.data.place)))]
-        of_the_data = axis.variables and self.data.support is self.data  # and not of its pixels
-        if axis.ordered or not of_the_data or not is_withholding():
-            return axis.labels[:0]
-        people = self.headcount.people(axis.place(self.data.rows).index)
-        return axis.labels[np.flatnonzero(is_few(people))]
-
-    def without_levels[T: (xr.DataArray, xr.Dataset)](self, values: T, axes: Iterable[Axis]) -> T:
-        hidden = {axis.dim: self.levels(axis) for axis in axes if axis.dim in values.dims}
-        values = values.drop_sel({k: v for k, v in hidden.items() if len(v)}, errors="ignore")
-        if 0 in values.sizes.values():
-            raise AllWithheldError
-        return values
-
-    def without_level_rows(self, table: pd.DataFrame, axes: Iterable[Axis]) -> pd.DataFrame:
-        for axis in axes:
-            if len(hidden := self.levels(axis)):
-                table = table[~table.index.get_level_values(axis.title).isin(hidden)]
-        return table
+            small = data.geometry.labels[
+                np.flatnonzero(is_small(self.headcount.people(data.place)))
+            ]
+            hidden[match(small.to_series(), axis.labels)[0]] = True  # it may be another's graph
+        elif axis.variables and not axis.ordered and data.support is data:  # and not of its pixels
+            level = axis.place(data.rows).index
+            hidden[level] = is_few(self.headcount.people(level))[level]
+        return hidden
 
     def without_groups(self, totals: pd.DataFrame) -> pd.DataFrame:
         """Totals over the data's own rows, without the groups that have under five people."""

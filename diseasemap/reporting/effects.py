@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data_schemas import DataError
+from ..data_schemas import Data, DataError
 from ..data_schemas.errors import listing
 from ..data_schemas.geometry import Geometry, geometry_of
 from ..fitting import Fit
 from ..fitting.diagnostics.failures import provenance
 from ..fitting.draws import SAMPLE
 from ..models.building.axes import Axis
+from ..models.building.reported import Reported
 from ..prediction.draws import posterior_of
-from ..prediction.trust import warned_doubts
+from ..prediction.trust import outcome_attrs, warned_doubts
+from .disclosure import AllWithheldError, Withheld, is_withholding
 from .formatting import uncapitalised
+from .outcomes import all_data, common_parts, outcomes_of
 from .summaries import summarise
 from .units import Units
 
@@ -39,6 +42,12 @@ class EffectScale:
 
     @classmethod
     def of(cls, fit: Fit) -> "EffectScale":
+        """Several outcomes have one only if all have ratios. Otherwise it is that of the links."""
+        if every := [cls.of(own) for own in outcomes_of(fit).values()]:
+            name, are_ratios = "effect on the link's scale", all(each.is_ratio for each in every)
+            if are_ratios:
+                name = " or ".join(dict.fromkeys(each.name for each in every))
+            return cls(name, are_ratios, name, "")
         effect, units = fit.model.likelihood.effect, Units.of_model(fit.model)
         label = effect.name if effect.is_ratio else f"{effect.name} in {uncapitalised(units.label)}"
         return cls(effect.name, effect.is_ratio, label, _SUBJECTS.get(effect.name, units.noun))
@@ -64,12 +73,17 @@ class EffectScale:
 
 @dataclass(frozen=True, eq=False)
 class FittedEffect:
-    """An effect and the axes that it lies along. Its draws are worked out when first read."""
+    """An effect and the axes that it lies along. Its draws are worked out when first read.
+
+    Its ``sources`` are the data that it rests on, which for a shared effect are every outcome's.
+    """
 
     text: str
     axes: tuple[Axis, ...]
     per: str
     routine: bool
+    scale: EffectScale
+    sources: list[Data]
     _draws: Callable[[], xr.DataArray]
     _paired: Axis | None = None  # the draws' own axis, if they have only some pairs of ``axes``
 
@@ -107,33 +121,70 @@ class FittedEffect:
         table = table if self._paired is None else table.dropna(how="all")
         return table.rename_axis(index={axis.dim: axis.title for axis in self.axes})
 
+    def withheld(self, axis: Axis) -> pd.Index:
+        """The labels of its sites or groups that are left out."""
+        hidden = np.zeros(len(axis), bool)
+        for data in self.sources if is_withholding() else ():
+            hidden |= Withheld(data).levels(axis)
+        return axis.labels[hidden]
+
+    def shown[T: (xr.DataArray, xr.Dataset)](self, values: T) -> T:
+        hidden = {axis.dim: self.withheld(axis) for axis in self.axes if axis.dim in values.dims}
+        values = values.drop_sel({k: v for k, v in hidden.items() if len(v)}, errors="ignore")
+        if 0 in values.sizes.values():
+            raise AllWithheldError
+        return values
+
+    def shown_rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        for axis in self.axes:
+            if axis.title in table.index.names and len(hidden := self.withheld(axis)):
+                table = table[~table.index.get_level_values(axis.title).isin(hidden)]
+        return table
+
 
 def effects_of(fit: Fit, names: Collection[str] | None = None) -> dict[str, FittedEffect]:
-    """Every effect, or those with these names."""
-    posterior, found = posterior_of(fit), {}
+    """Every effect, or those with these names. Of several outcomes, those they have in common."""
+    own = next(iter(outcomes_of(fit).values()), fit)
+    posterior, outcome = posterior_of(own), outcome_attrs(fit, None).get("outcome")
     one_draw = posterior.isel(dict.fromkeys(SAMPLE, slice(1)))
-    for name, each in fit.model.effects.items():
-        if names is not None and name not in names:
+    common = {each.name for part in common_parts(own.model) for each in part.reported}
+    found = {}
+    for name, each in own.model.effects.items():
+        if (names is not None and name not in names) or (own is not fit and name not in common):
             continue
         try:
             each.draws(one_draw)
         except KeyError:  # the user kept only some variables
             continue
-        axes = each.axes
-        paired = next((axis for axis in axes if axis.pairs), None)
-        axes = axes if paired is None else tuple(axis for axis, _ in paired.pairs)
-        draws = partial(each.draws, posterior)
-        found[name] = FittedEffect(each.text, axes, each.per, each.routine, draws, paired)
+        # A correlated effect has a part for each outcome, which is on that outcome's scale.
+        in_parts = name in common and "disease" in each.dims
+        paired = next((axis for axis in each.axes if axis.pairs), None)
+        found[name] = FittedEffect(
+            each.text,
+            each.axes if paired is None else tuple(axis for axis, _ in paired.pairs),
+            each.per,
+            each.routine and not (in_parts and own is not fit),
+            EffectScale.of(fit.whole if name in common and not in_parts else fit),
+            all_data(fit) if name in common else [fit.model.data],
+            partial(_draws_of, each, posterior, outcome if in_parts else None),
+            paired,
+        )
     return found
+
+
+def _draws_of(effect: Reported, posterior: xr.Dataset, outcome: str | None) -> xr.DataArray:
+    draws = effect.draws(posterior)
+    return draws if outcome is None else draws.sel(disease=outcome, drop=True)
 
 
 def find_effect(fit: Fit, name: str) -> FittedEffect:
     """By its own name, or by that of its term."""
-    posterior_of(fit)
-    of_term = [each.name for each in fit.model.effects.values() if each.term == name]
+    model = next(iter(outcomes_of(fit).values()), fit).model
+    of_term = [each.name for each in model.effects.values() if each.term == name]
     for known in (name, *of_term[:1]):
         if found := effects_of(fit, [known]):
             return found[known]
+    fit.model.of(None)  # it may be one outcome's own
     raise DataError(
         f"The model has no effect named {name!r}. It has {listing(effects_of(fit), 30) or 'none'}."
     )
@@ -146,7 +197,8 @@ def effect(fit: Fit, name: str, *, level: float = 0.95) -> pd.DataFrame:
     ----------
     fit : Fit
     name : str
-        The term's name, such as "age" for ``Smooth("age")``, "spatial", "time" or "beta".
+        The term's name, such as "age" for ``Smooth("age")``, "spatial", "time" or "beta". Of
+        several outcomes, one that they share, before its loadings; for the rest, pass ``fit.of``.
     level : float
         The probability inside the equal-tailed interval from ``lower`` to ``upper``.
 

@@ -255,7 +255,7 @@ class Estimates(Cells):
 @shared
 def estimates_of(fit: Fit) -> Estimates:
     """At the data's own rows."""
-    cells, draws = cells_of(fit.model.data), fitted(fit)
+    cells, draws = cells_of(fit.model.of(None).data), fitted(fit)
     if not (cells["observed"].all() or cells.data.rows.exhaustive or fit.model.edited):
         every = Predictor(fit, draws.rows, rng=np.random.default_rng(0))  # a fit records no blanks
         draws = replace(draws, values=every.whole())

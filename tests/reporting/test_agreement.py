@@ -10,6 +10,7 @@ from diseasemap.reporting.estimates import estimates_of
 from diseasemap.reporting.report.findings import findings
 from diseasemap.reporting.units import Units
 from tests import compositions
+from tests.models.test_outcomes import JOINT
 from tests.reporting import kinds
 from tests.reporting.test_findings import numbers, trusted
 
@@ -32,7 +33,22 @@ def values_of(finding):
 @pytest.mark.parametrize("name", [*compositions.partly_slow(9), *kinds.MODELS])
 def test_every_answer_agrees(name):
     fit = trusted(MODELS[name](), 20)
-    data, tables = fit.model.data, dm.tables(fit)
+    assert_agrees(fit, dm.tables(fit))
+
+
+@pytest.mark.parametrize("name", JOINT)
+def test_every_answer_agrees_for_each_of_several_outcomes(name):
+    fit = trusted(JOINT[name](), 20)
+    tables, summary = dm.tables(fit), fit.summary()
+    for table in (tables["coefficients"], tables["parameters"]):
+        assert_same(table["mean"].dropna(), summary["mean"][table["mean"].dropna().index])
+    for outcome in fit.model.outcomes:
+        own = {title.removeprefix(f"{outcome}_"): table for title, table in tables.items()}
+        assert_agrees(fit.of(outcome), own)
+
+
+def assert_agrees(fit, tables):
+    data = fit.model.data
     places = tables[f"{data.geometry.noun}s"]
     assert {*SUMMARIES, "crude", "threshold", "exceedance"} <= set(places)
 

@@ -92,7 +92,7 @@ def _maps(study: Study, fit: Fit) -> Iterator[Item]:
         )
         return
     if study.grid is None:
-        made = shown_places(made, withheld)
+        made = shown_places(made, [fit.model.data])
         caption += " There was no grid, so only the sites are mapped, and nothing is kriged."
     else:
         caption += study.recovery("prevalence", made, "pixels")

@@ -1,6 +1,6 @@
 """All the figures of a fit, in one call."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,15 +15,23 @@ from ...data_schemas.errors import warn
 from ...data_schemas.messages import Message
 from ...data_schemas.quantity import RELATIVE_RISK, Quantity
 from ...data_schemas.sources import MapSource
-from ...data_schemas.validation.options import require
 from ...fitting import Fit
 from ...prediction.sharing import forget, sharing
 from ..disclosure import AllWithheldError, Withheld, handing_on
-from ..effects import EffectScale, effects_of
+from ..effects import effects_of
 from ..estimates import LEVEL, cell_estimates, estimates_of
 from ..formatting import uncapitalised
+from ..outcomes import (
+    ByOutcome,
+    all_data,
+    by_outcome,
+    fit_for_either,
+    loadings,
+    outcomes_of,
+    threshold_of,
+)
 from ..periods import MOST_TIMES
-from ..units import Units
+from ..units import Units, speaking
 from . import checks, effects, maps, parameters, places, times
 from .data import counts, covariates, neighbours, survey
 from .drawing import draw
@@ -66,10 +74,10 @@ class Entry:
 
 def figures(
     fit: Fit,
-    prediction: xr.Dataset | None = None,
+    prediction: xr.Dataset | Sequence[xr.Dataset] | None = None,
     *,
     boundaries: MapSource | None = None,
-    threshold: float | None = None,
+    threshold: ByOutcome[float] = None,
     disclose: bool = True,
 ) -> dict[str, Figure]:
     """Every figure that this fit supports, by name: its data, maps, terms and checks.
@@ -78,7 +86,7 @@ def figures(
     ----------
     fit : Fit
     prediction : Dataset, optional
-        From `predict`, to map instead of the fitted areas or sites.
+        From `predict`, to map instead of the fitted areas or sites. For several outcomes, a list.
     boundaries : GeoDataFrame or path, optional
         Borders to draw on the maps.
     threshold : float, optional
@@ -90,32 +98,69 @@ def figures(
     -------
     dict of str to Figure
         Save one with ``.savefig(path)``; a notebook shows one that ends a cell. A figure that
-        cannot be drawn for these data is left out, with a warning.
+        cannot be drawn for these data is left out, with a warning. Those of one outcome among
+        several have its name in front, as in ``surveys_estimate``.
 
     Examples
     --------
     >>> for name, figure in dm.plot.figures(fit).items():  # doctest: +SKIP
     ...     figure.savefig(f"{name}.png", dpi=200)
     """
-    drawn = {}
+    outcomes, predictions = outcomes_of(fit), predictions_by_outcome(fit, prediction)
     with handing_on(disclose=disclose), sharing():
-        for entry in catalogue(fit, prediction, boundaries, threshold):
-            try:
-                drawn[entry.name] = entry.draw()
-            except AllWithheldError:
-                continue
-            except DataError as error:
-                warn(entry.left_out(error))
+        if not outcomes:
+            bar = threshold_of(fit, "", threshold)
+            return _drawn(catalogue(fit, predictions.get(""), boundaries, bar))
+        with speaking(None):
+            common = list(catalogue(fit, None, boundaries, None))
+            drawn, names = _drawn(common), {entry.name for entry in common}
+            for name in dict.fromkeys([*outcomes, *predictions]):
+                if name in outcomes:
+                    bar = threshold_of(fit, name, threshold)
+                    entries = catalogue(outcomes[name], predictions.get(name), boundaries, bar)
+                else:
+                    entries = of_prediction(
+                        fit_for_either(fit, name), predictions[name], boundaries
+                    )
+                own = _drawn(entry for entry in entries if entry.name not in names)
+                drawn |= {f"{name}_{title}": figure for title, figure in own.items()}
     return drawn
+
+
+def _drawn(entries: Iterable[Entry]) -> dict[str, Figure]:
+    drawn = {}
+    for entry in entries:
+        try:
+            drawn[entry.name] = entry.draw()
+        except AllWithheldError:
+            continue
+        except DataError as error:
+            warn(entry.left_out(error))
+    return drawn
+
+
+def predictions_by_outcome(
+    fit: Fit, given: xr.Dataset | Sequence[xr.Dataset] | None
+) -> dict[str, xr.Dataset]:
+    remedy = Message("Pass the result of `dm.predict`.")
+    return by_outcome(fit, "prediction", given, xr.Dataset, remedy)
 
 
 def catalogue(
     fit: Fit, prediction: xr.Dataset | None, boundaries: MapSource | None, threshold: float | None
 ) -> Iterator[Entry]:
-    data = fit.model.data
-    if prediction is not None:
-        require("prediction", prediction, xr.Dataset, Message("Pass the result of `dm.predict`."))
+    """For the whole of a fit of several outcomes, only what they have in common."""
     borders = None if boundaries is None else as_map(boundaries)
+    if not fit.model.outcomes:
+        yield from _of_places(fit, prediction, borders, threshold)
+    yield from _of_terms(fit, borders)
+    yield from _of_checks(fit)
+
+
+def _of_places(
+    fit: Fit, prediction: xr.Dataset | None, borders: GeoDataFrame | None, threshold: float | None
+) -> Iterator[Entry]:
+    data = fit.model.data
     if (graph := data.geometry.graph) is not None:
         caption = "The areas, and the links along which they borrow strength."
         yield Entry("neighbours", "data", caption, partial(neighbours, graph))
@@ -124,13 +169,11 @@ def catalogue(
         if prediction is None:
             yield from _of_estimates(fit, threshold, borders)
         else:
-            yield from _of_prediction(fit, shown_places(prediction, Withheld(data)), borders)
+            yield from of_prediction(fit, prediction, borders)
     yield from _of_indices(fit, threshold)
     if data.outcome.variance is not None:
         caption = "Each area's direct estimate, and what smoothing made of it."
         yield Entry("direct", "maps", caption, partial(places.direct, fit))
-    yield from _of_terms(fit, borders)
-    yield from _of_checks(fit)
 
 
 def _of_data(
@@ -187,7 +230,8 @@ def _of_estimates(
         yield Entry(name, "maps", caption, partial(draw, layers, boundaries=borders))
 
 
-def _of_prediction(fit: Fit, prediction: xr.Dataset, borders: MapSource | None) -> Iterator[Entry]:
+def of_prediction(fit: Fit, prediction: xr.Dataset, borders: MapSource | None) -> Iterator[Entry]:
+    prediction = shown_places(prediction, all_data(fit))
     if not prediction["mean"].size:
         return
     summary, attrs = central(fit), prediction.attrs
@@ -257,14 +301,18 @@ def _of_terms(fit: Fit, borders: GeoDataFrame | None) -> Iterator[Entry]:
         caption = "The effect of a typical step in each covariate: median and 95% interval."
         yield Entry("forest", "terms", caption, partial(parameters.forest, fit))
     for name in fit.model.correlations:
-        caption = "How alike the patterns of each two diseases are: median and 95% interval."
+        caption = "How alike each two patterns are: median and 95% interval."
         yield Entry(name, "terms", caption, partial(parameters.correlations, fit, name))
+    loaded = loadings(fit.whole)
     for name, each in effects_of(fit).items():
         if each.routine and (each.place is None or effects.shapes_of(each) is not None):
             summary = "mean" if each.place is None else "median"
-            caption = f"The {each.text}: posterior {summary} of its {EffectScale.of(fit).name}."
-            if fit.model.data.shares is not None and are_points(effects.shapes_of(each)):
-                caption += " The dots are the nodes that carry it, and not places with data."
+            caption = f"The {each.text}: posterior {summary} of its {each.scale.name}."
+            if name in loaded:
+                caption += " This is before each outcome's loading."
+            on_nodes = any(data.shares is not None for data in each.sources)
+            if on_nodes and are_points(effects.shapes_of(each)):
+                caption += " Dots on a lattice are nodes that carry it, and not places with data."
             plot = partial(effects.effect, fit, name, boundaries=borders)
             yield Entry(name, "terms", caption, plot, afresh=True)
 
@@ -273,20 +321,23 @@ def _of_checks(fit: Fit) -> Iterator[Entry]:
     def entry(plot: Callable[[Fit], Panels], caption: str) -> Entry:
         return Entry(plot.__name__, "checks", caption, partial(plot, fit))
 
-    caption = "The data (black) should look like data simulated from the fit (blue)."
-    if fit.model.outcome.continuous:
-        caption = (
-            "If the family suits the data, the curves follow the diagonal, mostly in the band."
-        )
-    if not has_fair_values(fit.model):
-        caption += " Censored values are filled in by the model, so only the others can tell."
-    yield entry(checks.posterior_predictive, caption)
-    if has_fair_values(fit.model):
-        yield entry(checks.residuals, checks.RESIDUAL_PLOTS[type(fit.model.data.geometry)][1])
+    if not fit.model.outcomes:
+        yield entry(checks.posterior_predictive, _how_to_read_replicates(fit))
+        if has_fair_values(fit.model):
+            yield entry(checks.residuals, checks.RESIDUAL_PLOTS[type(fit.model.data.geometry)][1])
     caption = "Where a posterior follows its prior, the data say little about that parameter."
     yield entry(parameters.prior_posterior, caption)
     if fit.method != "laplace":  # whose draws are independent: there is no chain to judge
         yield entry(parameters.trace, "The chains should overlap, and their running means agree.")
+
+
+def _how_to_read_replicates(fit: Fit) -> str:
+    if not fit.model.outcome.continuous:
+        return "The data (black) should look like data simulated from the fit (blue)."
+    text = "If the family suits the data, the curves follow the diagonal, mostly in the band."
+    if not has_fair_values(fit.model):
+        text += " Censored values are filled in by the model, so only the others can tell."
+    return text
 
 
 def central(fit: Fit) -> str:
@@ -317,6 +368,6 @@ def of_forecast(fit: Fit, forecast: xr.Dataset, boundaries: MapSource | None) ->
         plot = partial(times.series, fit, forecast, last=_BEFORE_FORECAST)
         yield Entry("forecast", "forecast", caption + _SCALES, plot)
     if data.geometry.shapes() is not None:
-        for entry in _of_prediction(fit, forecast, boundaries):
+        for entry in of_prediction(fit, forecast, boundaries):
             if entry.name != "sd":
                 yield replace(entry, section="forecast")

@@ -195,7 +195,7 @@ def covariates(
     >>> dm.plot.covariates(fit.model)  # doctest: +SKIP
     """
     require("model", model, Model, Message("Pass a model, such as `fit.model`."))
-    data, linear = model.data.support, model.slopes.get("beta")
+    data, linear = model.of(None).data.support, model.slopes.get("beta")
     if linear is None or data.geometry.parts() is None:
         raise DataError("This model has no covariates to map.")
     shapes, layers, remark = shapes_of(data.geometry), [], ""

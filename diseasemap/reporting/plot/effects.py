@@ -14,8 +14,8 @@ from ...fitting import Fit
 from ...fitting.diagnostics.failures import failure_of
 from ...models.building.axes import Axis
 from ..coefficients import step_of
-from ..disclosure import AllWithheldError, Withheld
-from ..effects import EffectScale, FittedEffect, effects_of, find_effect
+from ..disclosure import AllWithheldError
+from ..effects import FittedEffect, effects_of, find_effect
 from ..formatting import capitalised, number
 from ..summaries import summarise, transformed
 from .drawing import MAX_PANELS, Layer, draw
@@ -71,8 +71,9 @@ def trend(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     >>> dm.plot.trend(fit)  # doctest: +SKIP
     """
     for each in effects_of(fit).values():
-        if [axis.dim for axis in each.axes] == ["time"] and not each.per:
+        if [axis.title for axis in each.axes] == ["time"] and not each.per:
             return _curve(fit, each, each.axes[0], level, ax)
+    fit.model.of(None)  # each outcome may have its own
     raise DataError(
         Message('This model has no time trend. Add one, as in `dm.areal(..., trend="rw1")`.')
     )
@@ -87,11 +88,11 @@ def _stated(fit: Fit, found: FittedEffect) -> xr.DataArray:
     if found.per in found.draws.dims:
         names = found.draws[found.per]
         step = names.copy(data=[step_of(fit, name) for name in names.values])
-    return transformed(found.draws, lambda draws: EffectScale.of(fit).stated(draws * step))
+    return transformed(found.draws, lambda draws: found.scale.stated(draws * step))
 
 
 def _label(fit: Fit, found: FittedEffect) -> str:
-    measure = capitalised(EffectScale.of(fit).label)
+    measure = capitalised(found.scale.label)
     if not found.per:
         return f"{measure}: {found.text}"
     if found.per == "covariate":
@@ -110,18 +111,15 @@ def _map(
     assert found.place is not None
     medians = summarise(_stated(fit, found))["median"].rename(found.draws.name)
     values = found.on_axes(medians).transpose(..., found.place.dim)
-    withheld, remark = Withheld(fit.model.data), ""
-    values = withheld.without_levels(values, found.axes)
-    if len(hidden := withheld.levels(found.place)):
+    values, remark = found.shown(values), ""
+    if len(hidden := found.withheld(found.place)):
         shapes = shapes[~found.place.labels.isin(hidden)]
         remark = f"{capitalised(found.place.title)}s with under five people are withheld"
     if values[..., 0].size > MAX_PANELS:
         values = values.isel(
             {axis.dim: slice(-_LATEST, None) for axis in found.axes if axis.ordered}
         )
-    scale = ColourScale(
-        _label(fit, found), "ratio" if EffectScale.of(fit).is_ratio else "difference"
-    )
+    scale = ColourScale(_label(fit, found), "ratio" if found.scale.is_ratio else "difference")
     layer = Layer(
         values, shapes, shapes.crs, scale, failure_of(fit), marks_blanks=False, remark=remark
     )
@@ -136,8 +134,7 @@ def _map(
 
 
 def _curve(fit: Fit, found: FittedEffect, axis: Axis, level: float, ax: GivenAxes) -> Axes:
-    summary = summarise(_stated(fit, found), level)
-    summary = Withheld(fit.model.data).without_levels(summary, found.axes)
+    summary = found.shown(summarise(_stated(fit, found), level))
     others = [dim for dim in summary["mean"].dims if dim != axis.dim]
     curves = summary.stack(curve=others) if others else summary.expand_dims(curve=[("",)])
     numeric, count = axis.labels.dtype.kind == "f", curves.sizes["curve"]
@@ -154,9 +151,9 @@ def _curve(fit: Fit, found: FittedEffect, axis: Axis, level: float, ax: GivenAxe
             x, curve["lower"], curve["upper"], color=colour, alpha=0.25, lw=0, label=band
         )
         ax.plot(x, curve["mean"], marker=marker, color=colour, markersize=4, label=name)
-    title = "Time" if axis.dim == "time" else plain(axis.title)
+    title = "Time" if axis.title == "time" else plain(axis.title)
     ax.set(xlabel=title, ylabel=plain(_label(fit, found), 36))
-    finish_effect_axis(ax, "y", EffectScale.of(fit))
+    finish_effect_axis(ax, "y", found.scale)
     if not numeric:
         label_times(ax, axis.labels, 12 if axis.labels.dtype.kind == "i" else 7)
     if count <= _MOST_BANDS:
@@ -170,7 +167,7 @@ def _curve(fit: Fit, found: FittedEffect, axis: Axis, level: float, ax: GivenAxe
 def _levels(fit: Fit, found: FittedEffect, ax: GivenAxes) -> Axes:
     """From the highest to the lowest."""
     every = found.table(_stated(fit, found), 0.95).sort_values("mean")
-    if not len(table := Withheld(fit.model.data).without_level_rows(every, found.axes)):
+    if not len(table := found.shown_rows(every)):
         raise AllWithheldError
     named, y = len(table) <= _MOST_NAMES, np.arange(len(table))
     ax = one_axes(ax, (6, 1.4 + 0.18 * len(table) if named else 5))
@@ -180,7 +177,7 @@ def _levels(fit: Fit, found: FittedEffect, ax: GivenAxes) -> Axes:
     ax.set_ylabel(plain(", ".join(str(name) for name in table.index.names if name)))
     names = [", ".join(map(str, np.atleast_1d(label))) for label in table.index]
     ax.set_yticks(y if named else [], [plain(name, 32) for name in names if named], fontsize=8)
-    finish_effect_axis(ax, "x", EffectScale.of(fit))
+    finish_effect_axis(ax, "x", found.scale)
     if len(table) < len(every):
         ax.set_title("Groups with under five people are withheld", fontsize=10)
     stamp(ax, failure_of(fit))

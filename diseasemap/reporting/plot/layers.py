@@ -13,7 +13,7 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data_schemas import DataError, find_column
+from ...data_schemas import Data, DataError, find_column
 from ...data_schemas.errors import listing
 from ...data_schemas.geometry import Geometry
 from ...data_schemas.io.shape_columns import as_geodataframe, with_shapes
@@ -177,9 +177,11 @@ def squares(rows: Estimates) -> Layer:
     return Layer(xr.DataArray(means, dims="square"), shapes, sites.crs, scale, failure_of(rows.fit))
 
 
-def shown_places(prediction: xr.Dataset, withheld: Withheld) -> xr.Dataset:
-    """A prediction without the sites that are withheld, whose maps say so."""
-    shown = withheld.without_places(prediction)
+def shown_places(prediction: xr.Dataset, sources: list[Data]) -> xr.Dataset:
+    """A prediction without the sites of these data that are withheld, whose maps say so."""
+    shown = prediction
+    for data in sources:
+        shown = Withheld(data).without_places(shown)
     return shown if shown.sizes == prediction.sizes else shown.assign_attrs(withheld=SITES_WITHHELD)
 
 

@@ -18,9 +18,10 @@ from ...models.priors import Flat, Standardised
 from ...models.tensors import Tensor, value_of
 from ...prediction.draws import parameters_of, posterior_of, scalars
 from ...prediction.summaries import check_level, tails
-from ..coefficients import slopes, steps
+from ..coefficients import slopes
 from ..effects import EffectScale
 from ..formatting import capitalised, estimate, interval_text, number
+from ..outcomes import outcomes_of
 from ..summaries import summary_table
 from .fonts import in_any_script
 from .scales import finish_effect_axis
@@ -37,6 +38,7 @@ def forest(fit: Fit | Mapping[str, Fit], *, level: float = 0.95, ax: Axes | None
     Parameters
     ----------
     fit : Fit, or dict of fits by name
+        A fit of several outcomes stands for the dict of them.
     level : float
         The probability inside the equal-tailed interval. The dot is the median.
     ax : Axes, optional
@@ -49,18 +51,22 @@ def forest(fit: Fit | Mapping[str, Fit], *, level: float = 0.95, ax: Axes | None
     --------
     >>> dm.plot.forest({"no field": plain, "spatial": fit})  # doctest: +SKIP
     """
-    fits = dict(fit) if isinstance(fit, Mapping) else {"": fit}
-    tables = {name: summary_table(slopes(each), "", level) for name, each in fits.items()}
-    sizes = {k: v for each in reversed(fits.values()) for k, v in steps(each).items()}
+    fits = dict(fit) if isinstance(fit, Mapping) else outcomes_of(fit) or {"": fit}
+    every = [slopes(each) for each in fits.values()]
+    tables = [summary_table({k: v.draws for k, v in own.items()}, "", level) for own in every]
+    first = {term: slope for own in reversed(every) for term, slope in own.items()}
+    sizes = {term: slope.step for term, slope in first.items()}
     measure, *others = map(EffectScale.of, fits.values())
     if any(each.is_ratio != measure.is_ratio for each in others):
+        if isinstance(fit, Fit):
+            fit.model.of(None)
         raise DataError("One forest plot cannot show both ratios and differences.")
-    terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
+    terms = list(dict.fromkeys(term for own in every for term in own))
     if not terms:
         raise DataError("A forest plot needs covariates, and this model has none.")
     ax = one_axes(ax, (7.6, 1.4 + len(terms) * (0.2 + 0.15 * len(fits))))
     handles = []
-    for k, table in enumerate(tables.values()):
+    for k, table in enumerate(tables):
         y = pd.Index(terms).get_indexer(table.index) + (k - (len(fits) - 1) / 2) / (len(fits) + 1)
         per_unit = table[["median", "lower", "upper"]].to_numpy(float)
         effects = measure.stated(
@@ -77,7 +83,7 @@ def forest(fit: Fit | Mapping[str, Fit], *, level: float = 0.95, ax: Axes | None
     what = " or ".join(sorted({each.label for each in (measure, *others)}))
     ax.set_xlabel(f"{capitalised(what)} per step, with {100 * level:g}% interval")
     # A category's level, such as soil[T.clay], is compared with the first and has no step.
-    labels = [term if "[T." in term else f"{term}, per {number(sizes[term])}" for term in terms]
+    labels = [k if first[k].is_level else f"{k}, per {number(sizes[k])}" for k in terms]
     ax.set_yticks(range(len(terms)), [plain(label, 32) for label in labels])
     ax.set_ylim(len(terms) - 0.5, -0.7)
     finish_effect_axis(ax, "x", measure)
@@ -111,7 +117,7 @@ def correlations(
     --------
     >>> dm.plot.correlations(fit)  # doctest: +SKIP
     """
-    posterior, model = posterior_of(fit), fit.model
+    posterior, model = posterior_of(fit), fit.whole.model
     known, diseases = model.correlations, model.data.outcome_names
     if not known:
         raise DataError(

@@ -77,7 +77,7 @@ def direct(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     --------
     >>> dm.plot.direct(dm.fit(dm.fay_herriot(sample)))  # doctest: +SKIP
     """
-    if not (isinstance(fit, Fit) and fit.model.outcome.variance is not None):
+    if not (isinstance(fit, Fit) and fit.model.of(None).outcome.variance is not None):
         raise DataError(
             Message("This plot needs the fit of a `dm.SampleSurvey`, as from `dm.fay_herriot`.")
         )

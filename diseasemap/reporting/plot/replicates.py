@@ -56,7 +56,7 @@ class Replicates:
     @classmethod
     def prior(cls, model: Model, rng: np.random.Generator) -> "Replicates":
         require("model", model, Model, Message("Pass a model, such as `fit.model`."))
-        require_unedited(model, "a predictive check")
+        require_unedited(model.of(None), "a predictive check")
         if flat := [name for name, prior in model.priors.items() if isinstance(prior, Flat)]:
             raise DataError(
                 Message(

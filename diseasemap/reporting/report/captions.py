@@ -33,6 +33,7 @@ _PARAMETERS = {
         "For one unit, on the link's scale; and the probability of being above 0.",
     ),
     "parameters": ("Other parameters", "Scales are on the link's scale, and distances in km."),
+    "loadings": ("Loadings", "What each shared effect is multiplied by, in each outcome."),
     "variance_shares": ("Shares of the variation", "Across areas, from 0 to 1."),
     "contrasting_areas": (
         "Areas with a contrasting slope",
@@ -56,15 +57,8 @@ def of_fit(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
             yield from _of_the_highest(each.latest)
         if len(each.periods) > 1:
             yield from _of_periods(each)
-    yield from _of_effects(fit, tables)
-    for name, (title, caption) in _PARAMETERS.items():
-        if name in tables:
-            table = _chances(readable(tables[name]), ["above_zero"])
-            yield Captioned("model", title, caption, table)
-    if "dic" in tables:
-        caption = "It means something only beside that of another model of the same data."
-        table = _formatted(tables["dic"], list(tables["dic"]), "{:,.1f}")
-        yield Captioned("checks", "Deviance information criterion", caption, table)
+    yield from _of_covariates(fit, tables["ratios"])
+    yield from of_model(fit, tables)
     if len(left_out := shown_dropped(fit.model.data)[["row", "reason"]]):
         left_out = left_out.set_index(["row", "reason"])
         yield Captioned("data", "Rows left out", "Numbered as in the file.", left_out)
@@ -110,8 +104,8 @@ def _of_periods(rows: Estimates) -> Iterator[Captioned]:
     yield Captioned("estimates", title, caption, _rates(table, units))
 
 
-def _of_effects(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
-    measure, ratios = EffectScale.of(fit), tables["ratios"].dropna(subset="step")
+def _of_covariates(fit: Fit, ratios: pd.DataFrame) -> Iterator[Captioned]:
+    measure, ratios = EffectScale.of(fit), ratios.dropna(subset="step")
     if len(ratios):
 
         def texts(*columns: str) -> list[str]:
@@ -129,6 +123,10 @@ def _of_effects(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned
             "interquartile range: the distance from a fairly low value to a fairly high one."
         )
         yield Captioned("estimates", "Covariates", caption, table.rename_axis("covariate"))
+
+
+def of_model(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned]:
+    """Its effects and parameters."""
     for name, each in effects_of(fit).items():
         if each.routine and each.place is None:
             if (table := tables.get(f"{name}_effect", tables.get(name))) is None:  # withheld
@@ -137,10 +135,17 @@ def _of_effects(fit: Fit, tables: dict[str, pd.DataFrame]) -> Iterator[Captioned
             # A long table, or one along a continuous covariate, is better seen as its curve.
             if len(table) <= _MOST_LEVELS and table.index.dtype.kind != "f":
                 per = f" for each unit of {each.per}" if each.per else ""
-                caption = f"The {measure.name}{per}. {_INTERVAL}"
-                yield Captioned(
-                    "model", capitalised(each.text), caption, readable(table, measure.null)
-                )
+                caption = f"The {each.scale.name}{per}. {_INTERVAL}"
+                table = readable(table, each.scale.null)
+                yield Captioned("model", capitalised(each.text), caption, table)
+    for name, (title, caption) in _PARAMETERS.items():
+        if name in tables:
+            table = _chances(readable(tables[name]), ["above_zero"])
+            yield Captioned("model", title, caption, table)
+    if "dic" in tables:
+        caption = "It means something only beside that of another model of the same data."
+        table = _formatted(tables["dic"], list(tables["dic"]), "{:,.1f}")
+        yield Captioned("checks", "Deviance information criterion", caption, table)
 
 
 def _of_places(rows: Estimates, table: pd.DataFrame) -> Captioned:

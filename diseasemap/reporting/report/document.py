@@ -1,48 +1,40 @@
 """One self-contained HTML file that describes a fit."""
 
 import platform
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from datetime import date
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
 from ...data_schemas import DataError
 from ...data_schemas.errors import counted
-from ...data_schemas.frozen import description
 from ...data_schemas.io.atomic import replacing
 from ...data_schemas.messages import Message
 from ...data_schemas.quantity import PREVALENCE
 from ...data_schemas.sources import MapSource
 from ...data_schemas.validation.options import require, whole_number
 from ...data_schemas.words import Words
-from ...fitting import Fit, FitWarning
-from ...fitting.progress import progress_bar
+from ...fitting import Fit
 from ...prediction import TreatmentPlan
-from ...prediction.sharing import sharing
-from .. import plot
-from ..disclosure import AllWithheldError, Withheld, handing_on, shown_forecast, shown_note
-from ..effects import EffectScale
-from ..estimates import LEVEL
+from ...prediction.sharing import forget, sharing
+from ..disclosure import handing_on
 from ..formatting import capitalised, joined
-from ..page import as_png, render
-from ..plot.catalogue import Entry, catalogue, is_forecast, of_forecast
-from ..plot.frame import are_points
-from ..tables.fit import tables_of
-from ..units import Units, reworded, speaking, words_of
-from . import captions
-from .findings import findings
+from ..outcomes import ByOutcome, by_outcome, fit_for_either, option_of, outcomes_of, threshold_of
+from ..page import render
+from ..plot.catalogue import predictions_by_outcome
+from ..units import Units, speaking, words_of
+from . import chapters
 from .findings.trust import verdict
-from .headline import headline
 from .methods import methods
 
-_PIXELS_AN_INCH = 100  # on the page, so that all pictures have one size of type
 _PACKAGES = ("diseasemap", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "geopandas")
+_TOTALS = Message("`totals=` takes the result of `dm.aggregate`, or of `dm.change` by region.")
+_PLAN = Message("Pass the result of `dm.treatment_plan`.")
 
 
 def report(
@@ -51,15 +43,15 @@ def report(
     *,
     title: str | None = None,
     notes: str | Sequence[str] = (),
-    prediction: xr.Dataset | None = None,
-    totals: pd.DataFrame | None = None,
-    plan: TreatmentPlan | None = None,
+    prediction: xr.Dataset | Sequence[xr.Dataset] | None = None,
+    totals: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
+    plan: TreatmentPlan | Sequence[TreatmentPlan] | None = None,
     boundaries: MapSource | None = None,
-    threshold: float | None = None,
-    cases: str | None = None,
-    denominator: str | None = None,
-    per: int | None = None,
-    unit: str | None = None,
+    threshold: ByOutcome[float] = None,
+    cases: ByOutcome[str] = None,
+    denominator: ByOutcome[str] = None,
+    per: ByOutcome[int] = None,
+    unit: ByOutcome[str] = None,
     disclose: bool = False,
     progress: bool = True,
 ) -> Path:
@@ -68,6 +60,9 @@ def report(
     The file needs no network and runs no script. It opens with how far the fit can be trusted.
     It is made to be handed on: it shows no person's row, no site with under five people, and no
     count from 1 to 4.
+
+    A fit of several outcomes gets a chapter for each. Then ``prediction``, ``totals`` and ``plan``
+    may be lists, and ``threshold`` and the words may be dicts by outcome.
 
     Parameters
     ----------
@@ -113,25 +108,58 @@ def report(
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise DataError(f"{path}: end the report's name in .html.")
-    if totals is not None and not (isinstance(totals, pd.DataFrame) and "quantity" in totals.attrs):
-        raise DataError(
-            Message("`totals=` takes the result of `dm.aggregate`, or of `dm.change` by region.")
-        )
-    if plan is not None:
-        require("plan", plan, TreatmentPlan, Message("Pass the result of `dm.treatment_plan`."))
-    require("fit", fit, Fit, Message("Pass the result of `dm.fit(model)`."))
-    regions = totals if isinstance(totals, gpd.GeoDataFrame) else None
-    if boundaries is None:
-        boundaries = plan.districts if plan else regions
-    words = _words(fit, cases, denominator, per, unit)
-    with speaking(words), handing_on(disclose=disclose), sharing():
-        contents, entries = _contents(fit, prediction, totals, plan, boundaries, threshold)
+    outcomes = outcomes_of(fit)
+    predictions = predictions_by_outcome(fit, prediction)
+    regions: dict[str, pd.DataFrame] = by_outcome(fit, "totals", totals, pd.DataFrame, _TOTALS)
+    if any("quantity" not in table.attrs for table in regions.values()):
+        raise DataError(_TOTALS)
+    plans = by_outcome(fit, "plan", plan, TreatmentPlan, _PLAN)
+    fits = outcomes or {"": fit}
+    either = [name for name in predictions | regions | plans if name not in fits]
+    every = fits | {name: fit_for_either(fit, name) for name in either}
+    thresholds = {name: threshold_of(fit, name, threshold) for name in fits}
+    words = {}
+    with speaking(None) if outcomes else nullcontext():  # no caller's words suit them all
+        for name, own in every.items():
+            words[name] = _words(
+                own,
+                option_of(fit, name, "per", per),
+                option_of(fit, name, "unit", unit),
+                cases=option_of(fit, name, "cases", cases),
+                denominator=option_of(fit, name, "denominator", denominator),
+            )
+
+    with handing_on(disclose=disclose), sharing():
+        judged = verdict(
+            fit
+        )  # first, so that the checks' draws and the risks' are not held together
+        made, common = {}, None
+        if outcomes:
+            with speaking(None):
+                common = chapters.in_common(fit, boundaries)
+                common.draw(progress)
+        for name, own in every.items():
+            given = predictions.get(name), regions.get(name), plans.get(name)
+            results = chapters.Results(*given, boundaries)
+            with speaking(words[name]):
+                if name in either:
+                    made[name] = chapters.of_either(own, results)
+                else:
+                    made[name] = chapters.of_outcome(own, results, thresholds[name])
+                if common:
+                    made[name].leave_out(common)
+                made[name].draw(progress)
+            forget()
         page = render(
             "report.html",
-            **contents,
-            title=title or _title(fit),
-            figures=_pictures(entries, progress),  # now that no finding holds draws
+            fit=fit,
+            model=fit.whole.model,
+            verdict=judged,
+            title=title or _title(fit, words.get("")),
             notes=[notes] if isinstance(notes, str) else list(notes),
+            main=common or made.pop(""),
+            chapters=made,
+            methods=methods(fit),
             today=date.today().isoformat(),
             versions={"Python": platform.python_version(), **{n: version(n) for n in _PACKAGES}},
         )
@@ -140,10 +168,8 @@ def report(
     return path
 
 
-def _words(
-    fit: Fit, cases: str | None, denominator: str | None, per: int | None, unit: str | None
-) -> Words:
-    for name, text in {"cases": cases, "denominator": denominator}.items():
+def _words(fit: Fit, per: int | None, unit: str | None, **plurals: str | None) -> Words:
+    for name, text in plurals.items():
         if text is not None and not (isinstance(text, str) and text.strip()):
             raise DataError(
                 Message('`{}=` takes a word in the plural, such as "births", not {!r}.', name, text)
@@ -151,95 +177,22 @@ def _words(
     if unit is not None:
         require("unit", unit, str, Message('Give some text, such as "g/dL".'))
     usual = words_of(fit)
-    per = usual.per if per is None else whole_number("per", per, 1)
-    return Words(
-        cases or usual.cases, denominator or usual.denominator, per, unit or usual.unit, usual.timed
+    return replace(
+        usual,
+        cases=plurals["cases"] or usual.cases,
+        denominator=plurals["denominator"] or usual.denominator,
+        per=usual.per if per is None else whole_number("per", per, 1),
+        unit=unit or usual.unit,
     )
 
 
-def _contents(
-    fit: Fit,
-    prediction: xr.Dataset | None,
-    totals: pd.DataFrame | None,
-    plan: TreatmentPlan | None,
-    boundaries: MapSource | None,
-    threshold: float | None,
-) -> tuple[dict[str, object], list[Entry]]:
-    """What the template needs, and the figures that are still to be drawn."""
-    judged = verdict(fit)  # first, so that the checks' draws and the risks' are not held together
-    data, withheld, forecast = fit.model.data, Withheld(fit.model.data), None
-    if prediction is not None and is_forecast(prediction, fit):
-        forecast, prediction = shown_forecast(prediction), None
-    if totals is not None and not isinstance(totals, gpd.GeoDataFrame):
-        totals = withheld.without_groups(totals)
-    entries = [*catalogue(fit, prediction, boundaries, threshold), *_extras(totals, plan)]
-    if first := headline(fit, prediction, totals, boundaries):
-        entries.insert(0, first)
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the page says so
-        tables = [
-            *captions.of_fit(fit, tables_of(fit, LEVEL, threshold, {}, effects_by_area=False))
-        ]
-    if forecast is not None:
-        entries += of_forecast(fit, forecast, boundaries)
-        tables += captions.of_forecast(fit, forecast)
-    if totals is not None:
-        tables.append(captions.of_totals(totals))
-    if plan is not None:
-        tables += captions.of_plan(plan)
-    graph, shapes = data.geometry.graph, data.geometry.shapes()
-    return {
-        "fit": fit,
-        "model": fit.model,
-        "verdict": judged,
-        "findings": findings(fit, prediction, totals, forecast),
-        "model_notes": [shown_note(note, data) for note in fit.model.notes],
-        "withheld": withheld.note,
-        "facts": withheld.facts() + ([] if graph is None else description(graph)[1:]),
-        "unmapped": graph is not None and shapes is None,
-        "on_sites": are_points(shapes) and prediction is None,
-        "ratios": EffectScale.of(fit).is_ratio,
-        "hazards": EffectScale.of(fit).subject == "hazard",
-        "totals": totals,
-        "plan": plan,
-        "tables": tables,
-        "methods": shown_note(methods(fit), data),
-    }, entries
-
-
-def _title(fit: Fit) -> str:
+def _title(fit: Fit, words: Words | None) -> str:
+    """A fit of several outcomes has no words of its own."""
     data, quantity = fit.model.data, fit.model.quantity
-    what = words_of(fit).cases if quantity.measure != PREVALENCE else PREVALENCE
+    if words is None:
+        return capitalised(f"{joined(list(data.outcome_names))}, modelled together")
+    what = PREVALENCE if quantity.measure == PREVALENCE else words.cases
     if not quantity.is_counted:
         what = Units.of_model(fit.model).noun
     where = f"{data.geometry.preposition} {counted(len(data.geometry), data.geometry.noun)}"
     return capitalised(f"{joined(list(data.outcome_names)) or what} {where}")
-
-
-def _extras(totals: pd.DataFrame | None, plan: TreatmentPlan | None) -> Iterator[Entry]:
-    if isinstance(totals, gpd.GeoDataFrame):
-        caption = "Each region's estimate, weighted by population, and its standard deviation."
-        yield Entry("totals", "maps", caption, partial(plot.uncertainty, totals))
-    if plan is not None:
-        yield Entry("plan", "plan", "Each district's class.", partial(plot.treatment_plan, plan))
-
-
-def _pictures(entries: list[Entry], progress: bool) -> list[dict[str, object]]:
-    """Each figure as PNG, or the reason why these data do not allow it."""
-    pictures = []
-    with progress_bar("Drawing the report", len(entries), progress) as advance:
-        for entry in entries:
-            picture: dict[str, object] = {"section": entry.section, "caption": entry.caption}
-            try:
-                figure = entry.draw()
-            except AllWithheldError:  # the page says so, at its top
-                advance(1)
-                continue
-            except DataError as error:
-                picture["problem"] = reworded(shown_note(entry.left_out(error)))
-            else:
-                picture["png"] = as_png(figure, dpi=130)
-                picture["width"] = round(figure.get_figwidth() * _PIXELS_AN_INCH)
-                picture["wide"] = figure.get_figwidth() > 7.5
-            pictures.append(picture)
-            advance(1)
-    return pictures

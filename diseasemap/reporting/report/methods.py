@@ -4,9 +4,12 @@ from importlib.metadata import version
 
 from ...data_schemas.errors import counted
 from ...fitting import Fit
+from ...models import Model
 from ...models.priors import Standardised
 from ...prediction.draws import posterior_of
 from ..disclosure import shown_note
+from ..formatting import joined
+from ..outcomes import all_data
 from ..units import reworded
 
 _CHAINS = "in {chains} of {draws:,} draws after tuning"
@@ -27,22 +30,20 @@ _STANDARDISED = (
 
 def methods(fit: Fit) -> str:
     """Sentences that a paper's methods section can start from."""
-    model, sizes = fit.model, posterior_of(fit).sizes
-    likelihood, title = model.likelihood, model.title[0].lower() + model.title[1:]
-    words = likelihood.name.split("_")
-    family = " ".join(word.capitalize() if word in _NAMED_AFTER else word for word in words)
+    model, sizes = fit.whole.model, posterior_of(fit).sizes
+    title = (model.title[0].lower() + model.title[1:]).replace("composed", "regression")
+    if model.outcomes:
+        described = [f"We fitted one Bayesian {title} to {joined(list(model.outcomes))}."]
+        for name, own in model.outcomes.items():
+            described += _described(own, f"For {name}, the data were ")
+    else:
+        described = _described(model, f"We fitted a Bayesian {title} to ")
     means = "rates and totals" if model.quantity.is_counted else "estimates"
-    terms = model.total.methods
     chains, draws = sizes["chain"], sizes["draw"]
     advice = ", ".join(check.name for check in fit.checks.failed if check.advice)
     standardised = any(isinstance(prior, Standardised) for prior in model.priors.values())
     sentences = [
-        f"We fitted a Bayesian {title.replace('composed', 'regression')} to "
-        + model.data.methods(),
-        f"The likelihood was {family}, with a {likelihood.family.link} link.",
-        likelihood.methods(),
-        f"Besides an intercept, the model had {terms}." if terms else "It had only an intercept.",
-        *(reworded(shown_note(note, model.data)) for note in model.notes),
+        *described,
         "The priors were: " + "; ".join(f"{k} ~ {v}" for k, v in model.priors.items()) + ".",
         _STANDARDISED if standardised else "",
         _EDITED if model.edited else "",
@@ -55,7 +56,24 @@ def methods(fit: Fit) -> str:
         "equal-tailed 95% credible intervals. Totals and ranks were worked out in each draw.",
         f"The analysis used diseasemap {version('diseasemap')} and PyMC {version('pymc')}.",
     ]
-    return " ".join(sentence for sentence in sentences if sentence)
+    text = " ".join(filter(None, sentences))
+    for data in all_data(fit):
+        text = shown_note(text, data)
+    return text
+
+
+def _described(model: Model, opening: str) -> list[str]:
+    """One outcome's data, family and terms."""
+    likelihood, terms = model.likelihood, model.total.methods
+    words = likelihood.name.split("_")
+    family = " ".join(word.capitalize() if word in _NAMED_AFTER else word for word in words)
+    return [
+        opening + model.data.methods(),
+        f"The likelihood was {family}, with a {likelihood.family.link} link.",
+        likelihood.methods(),
+        f"Besides an intercept, the model had {terms}." if terms else "It had only an intercept.",
+        *(reworded(shown_note(note, model.data)) for note in model.notes),
+    ]
 
 
 def _outcome(fit: Fit) -> str:

@@ -17,12 +17,13 @@ from ...fitting.diagnostics.failures import provenance
 from ...fitting.draws import SAMPLE, log_likelihood
 from ...prediction.draws import parameters_of, posterior_of, scalars
 from ...prediction.row_draws import fitted
-from ...prediction.sharing import sharing
+from ...prediction.sharing import forget, sharing
 from ...prediction.trust import warned_doubts
-from ..coefficients import coefficients, slopes, steps
+from ..coefficients import coefficients, slopes
 from ..disclosure import handing_on
 from ..effects import EffectScale, effects_of
 from ..estimates import cell_estimates, estimates_of
+from ..outcomes import ByOutcome, loadings, outcomes_of, threshold_of
 from ..summaries import summarise, summary_table, transformed
 from .places import classes_table, overall_table, place_table
 
@@ -33,7 +34,7 @@ def tables(
     fit: Fit,
     *,
     level: float = 0.95,
-    threshold: float | None = None,
+    threshold: ByOutcome[float] = None,
     expected_signs: Mapping[str, int] | None = None,
     disclose: bool = True,
 ) -> dict[str, pd.DataFrame]:
@@ -47,7 +48,7 @@ def tables(
     fit : Fit
     level : float
         The probability inside each equal-tailed interval.
-    threshold : float, optional
+    threshold : float, or dict by outcome, optional
         The value whose exceedance is reported, in the units of `predict`. By default 1 with
         expected counts, and else the upper quartile of the posterior means.
     expected_signs : dict, optional
@@ -70,12 +71,46 @@ def tables(
         interquartile range, and the ratio for that: ``step_ratio`` (the median), ``step_lower``
         and ``step_upper``.
 
+        For several outcomes: ``coefficients``, ``parameters``, ``dic``, ``loadings`` and the
+        shared effects of the whole; then each outcome's tables, named as in ``surveys_ratios``.
+
     Examples
     --------
     >>> dm.tables(fit)["ratios"]  # doctest: +SKIP
     """
+    outcomes, signs = outcomes_of(fit), expected_signs or {}
     with handing_on(disclose=disclose), sharing():
-        return tables_of(fit, level, threshold, expected_signs or {}, effects_by_area=True)
+        if not outcomes:
+            return tables_of(fit, level, threshold_of(fit, "", threshold), signs)
+        found = tables_in_common(fit, level)
+        varying = [name for name, own in outcomes.items() if _varying_slopes(own) is not None]
+        for name, own in outcomes.items():
+            own_signs = signs if name in (varying or outcomes) else {}
+            made = tables_of(own, level, threshold_of(fit, name, threshold), own_signs)
+            found |= {f"{name}_{title}": table for title, table in made.items()}
+            forget()
+        return found
+
+
+def tables_in_common(fit: Fit, level: float) -> dict[str, pd.DataFrame]:
+    """Of the whole of a fit of several outcomes."""
+    posterior = posterior_of(fit)
+    draws = scalars({name: posterior[name] for name in fit.model.coefficients})
+    factors = {
+        f"{effect}[{outcome}]": xr.DataArray(values, dims="draw")
+        for effect, each in loadings(fit).items()
+        for outcome, values in each.items()
+    }
+    found = {
+        "coefficients": _coefficients(draws, level),
+        "parameters": _parameters(fit, level),
+        "loadings": summary_table(factors, "term", level),
+        "effects": _effects_by_area(fit, level),
+    }
+    if not fit.model.edited:
+        parts = pd.concat(map(_dic, outcomes_of(fit).values()))
+        found["dic"] = parts.sum().to_frame(", ".join(parts.index)).T.rename_axis("likelihood")
+    return _finished(fit, found, level)
 
 
 def tables_of(
@@ -84,18 +119,17 @@ def tables_of(
     threshold: float | None,
     expected_signs: Mapping[str, int],
     *,
-    effects_by_area: bool,
+    effects_by_area: bool = True,
 ) -> dict[str, pd.DataFrame]:
     """The effects by area are as much work as the risks, and a report maps them instead."""
-    draws, measure = coefficients(fit), EffectScale.of(fit)
+    draws, steps = coefficients(fit)
     found = {
-        "coefficients": summary_table(draws, "term", level),
-        "ratios": _ratios(fit, level),
+        "coefficients": _coefficients(draws, level),
+        "ratios": _ratios(draws, steps, EffectScale.of(fit), level),
         "parameters": _parameters(fit, level),
         "variance_shares": _variance_shares(fit, level),
         "contrasting_areas": _contrasting_areas(fit, expected_signs, level),
     }
-    found["coefficients"]["above_zero"] = [float((each > 0).mean()) for each in draws.values()]
     if not fit.model.edited:
         found["dic"] = _dic(fit)
     rows, cells = estimates_of(fit), cell_estimates(fit, level, threshold)
@@ -104,21 +138,29 @@ def tables_of(
     found[f"{rows.data.geometry.noun}s"] = place_table(rows, cells)
     if effects_by_area:
         found["effects"] = _effects_by_area(fit, level)
+    warned_doubts(fit)
+    return _finished(fit, found, level)
+
+
+def _finished(fit: Fit, found: dict[str, pd.DataFrame], level: float) -> dict[str, pd.DataFrame]:
+    """With the effects that are not maps, and with the fit's marks."""
     for name, each in effects_of(fit).items():
         if each.routine and each.place is None:
-            table = each.table(measure.stated(each.draws), level)
-            table = rows.withheld.without_level_rows(table, each.axes)
+            table = each.shown_rows(each.table(each.scale.stated(each.draws), level))
             found[f"{name}_effect" if name in found else name] = table
-    warned_doubts(fit)
     for table in found.values():
         table.attrs.update(level=level, **provenance(fit))
     return {name: table for name, table in found.items() if len(table)}
 
 
-def _ratios(fit: Fit, level: float) -> pd.DataFrame:
-    measure, draws = EffectScale.of(fit), coefficients(fit)
-    intercepts = len(draws) - len(sizes := steps(fit))
-    step = dict(zip(list(draws)[intercepts:], sizes.values(), strict=True))
+def _coefficients(draws: Mapping[str, xr.DataArray], level: float) -> pd.DataFrame:
+    above_zero = [float((each > 0).mean()) for each in draws.values()]
+    return summary_table(draws, "term", level).assign(above_zero=above_zero)
+
+
+def _ratios(
+    draws: Mapping[str, xr.DataArray], step: Mapping[str, float], measure: EffectScale, level: float
+) -> pd.DataFrame:
     with np.errstate(over="ignore", invalid="ignore"):  # a ratio may be infinite
         table = summary_table({k: measure.stated(v) for k, v in draws.items()}, "term", level)
     base = "exp(intercept)" if measure.is_ratio else "intercept"
@@ -150,7 +192,8 @@ def _varying_slopes(fit: Fit) -> xr.DataArray | None:
 def _parameters(fit: Fit, level: float) -> pd.DataFrame:
     model, posterior = fit.model, posterior_of(fit)
     draws = {k: v for k, v in parameters_of(fit).items() if k not in model.coefficients}
-    draws |= {name: derive(posterior) for name, derive in model.total.summaries.items()}
+    if not model.outcomes:  # whose terms know their variables by other names
+        draws |= {name: derive(posterior) for name, derive in model.total.summaries.items()}
     table = summary_table(scalars(draws), "parameter", level)
     table.loc[table.index.isin(model.without_mean), ["mean", "sd"]] = np.nan
     return table
@@ -208,7 +251,7 @@ def _contrasting_areas(fit: Fit, expected: Mapping[str, int], level: float) -> p
     if slope is None:
         return pd.DataFrame()
     overall = slopes(fit)
-    signs = [int(expected.get(k, 1 if overall[k].mean() >= 0 else -1)) for k in names]
+    signs = [int(expected.get(k, 1 if overall[k].draws.mean() >= 0 else -1)) for k in names]
     aligned = slope * xr.DataArray(signs, dims="covariate")
     table = summarise((aligned < 0).sum("area"), level).to_dataframe()
     table.insert(0, "expected_sign", signs)
@@ -219,15 +262,14 @@ def _contrasting_areas(fit: Fit, expected: Mapping[str, int], level: float) -> p
 
 def _effects_by_area(fit: Fit, level: float) -> pd.DataFrame:
     """One long table, in which each time, disease or covariate of an effect is named apart."""
-    parts, stated = {}, EffectScale.of(fit).stated
+    parts = {}
     for name, each in effects_of(fit).items():
-        if not each.routine or each.place is None or each.place.dim != "area":
+        if not each.routine or each.place is None or each.place.graph is None:
             continue
-        summary = summarise(transformed(each.draws, stated), level)
-        others = [dim for dim in summary["mean"].dims if dim != "area"]
-        table = estimates_of(fit).withheld.without_level_rows(
-            summary.to_dataframe(["area", *others]), [each.place]
-        )
+        summary = summarise(transformed(each.draws, each.scale.stated), level)
+        others = [dim for dim in summary["mean"].dims if dim != each.place.dim]
+        table = summary.to_dataframe([each.place.dim, *others])
+        table = each.shown_rows(table.rename_axis(index={each.place.dim: each.place.title}))
         if not others:
             parts[name] = table
             continue

@@ -8,11 +8,12 @@ import xarray as xr
 from ....fitting import Fit
 from ....prediction.trust import doubts
 from ...estimates import Estimates, estimates_of
+from ...outcomes import outcomes_of
 from . import amount, covariates, places, terms, times, trust
 from .outlook import outlook
 from .statements import Paragraph, Wording
 
-__all__ = ["Finding", "findings"]
+__all__ = ["Finding", "findings", "findings_in_common", "findings_of_results"]
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,31 @@ def findings(
     if fit.converged:
         found.append(Finding("Groups", terms.groups(diseases[0]), sure))
         found.append(Finding("The diseases together", terms.correlations(fit), sure))
-    reasons = trust.reasons(diseases, prediction, forecast is not None)
+    reasons = trust.reasons(fit, diseases, prediction, forecast is not None)
     found.append(Finding("How far to trust it", reasons, sure))
     return [each for each in found if any(each.paragraphs)]
+
+
+def findings_in_common(fit: Fit) -> list[Finding]:
+    """Of the whole of a fit of several outcomes."""
+    sure, found = _is_sure(fit), []
+    if fit.converged:
+        shared = terms.in_common(fit) + terms.correlations(fit)
+        found.append(Finding("What the outcomes share", shared, sure))
+    return [*found, Finding("How far to trust it", trust.reasons(fit, [], None, False), sure)]
+
+
+def findings_of_results(
+    fit: Fit, prediction: xr.Dataset | None, totals: pd.DataFrame | None
+) -> list[Finding]:
+    """Those that need no data, as for the prevalence of either of two outcomes."""
+    where = places.among_regions(totals, fit) + places.on_grid(prediction)
+    found = [
+        Finding("How much", [amount.in_regions(totals)], _is_sure(fit), leads=True),
+        Finding("Where", where, _is_sure(fit), leads=True),
+    ]
+    return [each for each in found if fit.converged and any(each.paragraphs)]
+
+
+def _is_sure(fit: Fit) -> bool:
+    return not any(map(doubts, outcomes_of(fit.whole).values()))

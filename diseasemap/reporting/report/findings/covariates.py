@@ -21,6 +21,7 @@ from ....data_schemas.validation.labels import label
 from ....models.building.component import Component, Sum, Wrapper
 from ....models.building.conditionals import Total
 from ....models.draws import Draws
+from ....models.joint import SeenFromOutcome
 from ....models.terms.linear import Regression
 from ....prediction.draws import posterior_of
 from ....prediction.predictor import Predictor
@@ -124,7 +125,7 @@ def _regressors(part: Component) -> Iterator[str]:
     if isinstance(part, Sum):
         for each in part.parts:
             yield from _regressors(each)
-    elif isinstance(part, Wrapper):
+    elif isinstance(part, Wrapper | SeenFromOutcome):
         yield from _regressors(part.inner)
     elif isinstance(part, Regression) and hasattr(part.coefficients, "owner"):
         yield from part.variables

@@ -10,12 +10,13 @@ from .places import spoken_names, varies_by_place
 from .statements import Interval, Paragraph, say, say_if_sure
 
 _NAMED = 3
+_CASES = ("cases", "cases_median", "cases_lower", "cases_upper")
+_SHOWN = ("mean", "lower", "upper", *_CASES, "case_threshold", "case_exceedance")
 
 
 def forecast_table(forecast: xr.Dataset, disease: str) -> pd.DataFrame:
     """A row for each area and time at which the disease is forecast."""
-    shown = ["mean", "lower", "upper", *(name for name in forecast if str(name).startswith("case"))]
-    table = forecast[shown].drop_dims("draw", errors="ignore").to_dataframe().reset_index()
+    table = forecast[[name for name in _SHOWN if name in forecast]].to_dataframe().reset_index()
     if disease:
         table = table[table["disease"] == disease]
     return table.dropna(subset="mean")

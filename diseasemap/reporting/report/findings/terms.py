@@ -10,9 +10,11 @@ from ....models.building.axes import Axis
 from ....models.building.columns import is_explained
 from ....models.building.drift import slope_of
 from ....prediction.draws import posterior_of
+from ....prediction.trust import outcome_attrs
 from ...coefficients import round_step
 from ...effects import EffectScale, effects_of
 from ...estimates import Estimates
+from ...outcomes import common_parts, loadings, outcomes_of
 from ...units import Units
 from .statements import Interval, Paragraph, Statement, how_likely, if_unclear, say, say_if_sure
 
@@ -80,8 +82,8 @@ def groups(estimates: Estimates) -> list[Paragraph]:
     """The highest of some groups is not named if any might be a person or a household."""
     fit, found = estimates.fit, []
     measure, timed = EffectScale.of(fit), Units.of_model(fit.model).timed
-    axes = [axis for each in effects_of(fit).values() for axis in each.axes if axis.variables]
-    if any(len(estimates.withheld.levels(axis)) for axis in axes):
+    every = effects_of(fit).values()
+    if any(len(each.withheld(axis)) for each in every for axis in each.axes if axis.variables):
         return []
     for axis, draws in _along_a_column(fit):
         if not axis.ordered and len(axis) > 1:
@@ -98,6 +100,43 @@ def groups(estimates: Estimates) -> list[Paragraph]:
             )
             found.append([highest, how_likely("the highest", np.mean(draws.argmax(axis=1) == top))])
     return found
+
+
+def in_common(fit: Fit) -> list[Paragraph]:
+    """The terms that several outcomes share, and how strongly each of them follows those."""
+    outcomes = outcomes_of(fit)
+    if not (parts := common_parts(next(iter(outcomes.values())).model)):
+        return [[say("Nothing: each has its own terms, so none learns from another.")]]
+    found = [[say("{term:first}.", term=part.methods)] for part in parts if part.methods]
+    if any(part.is_intercept for part in parts):
+        found.append([say("They have one intercept.")])
+    predictors = {name: _predictor(own, name) for name, own in outcomes.items()}
+    for effect, factors in loadings(fit).items():
+        (first, base), *others = factors.items()
+        amounts = [
+            say(
+                "{size} to the {other}", size=Interval.of_median(own / base), other=predictors[name]
+            )
+            for name, own in others
+        ]
+        statement = say(
+            "Where the {text} adds 1 to the {first}, it adds {amounts}. The model assumes that it "
+            "moves them all the same way.",
+            text=effects_of(fit)[effect].text,
+            first=predictors[first],
+            amounts=amounts,
+        )
+        found.append([statement])
+    for name, own in outcomes.items():
+        if EffectScale.of(own).subject == "hazard":
+            template = "For {name}, a higher effect is a higher hazard, and so a shorter time."
+            found.append([say(template, name=name)])
+    return found
+
+
+def _predictor(fit: Fit, outcome: str) -> str:
+    scale = EffectScale.of(fit)
+    return f"{'log ' if scale.is_ratio else ''}{scale.subject} of {outcome}"
 
 
 def correlations(fit: Fit) -> list[Paragraph]:
@@ -126,10 +165,13 @@ def correlations(fit: Fit) -> list[Paragraph]:
 def _along_a_column(fit: Fit) -> list[tuple[Axis, np.ndarray]]:
     """The effects with one value for each level of a column, as draw by level.
 
-    One that shares a drift is left out, since its levels cannot be compared.
+    One that shares a drift is left out, since its levels cannot be compared. One that outcomes
+    share has this outcome's loading.
     """
+    outcome = outcome_attrs(fit, None).get("outcome", "")
+    factors = {name: each[outcome][:, None] for name, each in loadings(fit.whole).items()}
     return [
-        (each.axes[0], each.draws.transpose(*SAMPLE, ...).to_numpy().reshape(-1, len(each.axes[0])))
+        (each.axes[0], each.draws.stack(sample=SAMPLE).to_numpy().T * factors.get(name, 1))
         for name, each in effects_of(fit).items()
         if name not in fit.model.drift.effects
         if each.routine and not each.per and len(each.axes) == 1 and each.axes[0].variables

@@ -15,6 +15,7 @@ from ....prediction.trust import doubts
 from ...effects import EffectScale
 from ...estimates import Estimates
 from ...formatting import joined
+from ...outcomes import models_in, outcomes_of
 from ...units import Units, reworded
 from .covariates import covariates_of
 from .places import varies_by_place
@@ -53,7 +54,7 @@ def verdict(fit: Fit) -> Verdict:
     method = "The fit converged"
     if approximate:
         method = "The fit is approximate, and passed its check of accuracy"
-    if failure or doubts(fit):
+    if failure or any(map(doubts, [fit, *outcomes_of(fit).values()])):
         detail = (
             f"{method}, but the model is surer than the data allow. So the findings give no "
             "intervals or probabilities, and those in the maps and tables are not to be relied on."
@@ -74,9 +75,10 @@ def _meaning(check: str) -> str:
 
 
 def reasons(
-    diseases: list[Estimates], prediction: xr.Dataset | None, forecast: bool
+    fit: Fit, diseases: list[Estimates], prediction: xr.Dataset | None, forecast: bool
 ) -> list[Paragraph]:
-    if not (fit := diseases[0].fit).converged:
+    """With no ``diseases``, only those that hold for every outcome of the fit."""
+    if not fit.converged:
         return [[say("No finding is drawn from this fit. The box above says why, and what to do.")]]
     advice = [check for check in fit.checks.failed if check not in fit._too_narrow]
     template = "Advice from the {check.name} check: {check.message} {check.remedy}"
@@ -85,20 +87,22 @@ def reasons(
     if fit.method == "laplace":
         text = "Laplace's approximation is quick, not exact. For a final answer, use sampling."
         found.append(say(text))
-    found += [*_precision(diseases), *_on_grid(fit, prediction)]
-    found += [*_of_measurements(diseases[0]), *_gaps(diseases[0])]
+    if diseases:
+        found += [*_precision(diseases), *_on_grid(fit, prediction)]
+        found += [*_of_measurements(diseases[0]), *_gaps(diseases[0])]
     text = (
         "Brackets hold 95% intervals, unless stated. They allow for chance, not for {faults} "
         "or a biased sample. “Very likely” is a probability of 0.95 or more."
     )
-    faults = "missed cases" if fit.model.quantity.is_counted else "faulty measurement"
-    found.append(say_if_sure(text, faults=faults))
+    kinds = (model.quantity.is_counted for model in models_in(fit))
+    faults = dict.fromkeys("missed cases" if each else "faulty measurement" for each in kinds)
+    found.append(say_if_sure(text, faults=", ".join(faults)))
     if forecast:
         text = (
             "A forecast assumes that past patterns go on. Only a backtest shows how well it does."
         )
         found.append(say(text))
-    if any(covariates_of(diseases[0])):
+    if diseases and any(covariates_of(diseases[0])):
         found.append(say("A link with a covariate need not be a cause."))
     return [[statement] for statement in found]
 

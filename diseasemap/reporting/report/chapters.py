@@ -1,0 +1,204 @@
+"""What a report says, draws and lists of one outcome, or of what several have in common."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+import xarray as xr
+
+from ...data_schemas import DataError
+from ...data_schemas.frozen import description
+from ...data_schemas.sources import MapSource
+from ...fitting import Fit, FitWarning
+from ...fitting.progress import progress_bar
+from ...prediction import TreatmentPlan
+from .. import plot
+from ..disclosure import AllWithheldError, Withheld, shown_forecast, shown_note
+from ..effects import EffectScale
+from ..estimates import LEVEL
+from ..page import as_png
+from ..plot.catalogue import Entry, catalogue, is_forecast, of_forecast, of_prediction
+from ..plot.frame import are_points
+from ..tables.fit import tables_in_common, tables_of
+from ..units import reworded
+from . import captions
+from .captions import Captioned
+from .findings import Finding, findings, findings_in_common, findings_of_results
+from .headline import headline
+
+_PIXELS_AN_INCH = 100  # on the page, so that all pictures have one size of type
+
+
+class Said(NamedTuple):
+    topic: str
+    leads: bool
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class Results:
+    """What the user has worked out from the fit, for one outcome."""
+
+    prediction: xr.Dataset | None
+    totals: pd.DataFrame | None
+    plan: TreatmentPlan | None
+    boundaries: MapSource | None
+
+    @property
+    def borders(self) -> MapSource | None:
+        if self.boundaries is not None:
+            return self.boundaries
+        regions = self.totals if isinstance(self.totals, gpd.GeoDataFrame) else None
+        return self.plan.districts if self.plan else regions
+
+    def entries(self) -> Iterator[Entry]:
+        if isinstance(self.totals, gpd.GeoDataFrame):
+            caption = "Each region's estimate, weighted by population, and its standard deviation."
+            yield Entry("totals", "maps", caption, partial(plot.uncertainty, self.totals))
+        if self.plan is not None:
+            draw = partial(plot.treatment_plan, self.plan)
+            yield Entry("plan", "plan", "Each district's class.", draw)
+
+
+@dataclass
+class Chapter:
+    """The ``entries`` become ``figures`` last, when no finding holds draws.
+
+    ``remarks`` are by the section that they open.
+    """
+
+    said: list[Said]
+    entries: list[Entry]
+    tables: list[Captioned]
+    remarks: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    withheld: str = ""
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    plan: TreatmentPlan | None = None
+    totals_notes: list[str] = field(default_factory=list)
+    figures: list[dict[str, object]] = field(default_factory=list)
+
+    def add(self, results: Results, totals: pd.DataFrame | None) -> None:
+        """``totals`` are those of the results that may be shown."""
+        self.entries += results.entries()
+        if totals is not None:
+            self.tables.append(captions.of_totals(totals))
+            self.totals_notes = totals.attrs.get("notes", [])
+        if results.plan is not None:
+            self.tables += captions.of_plan(results.plan)
+            self.plan = results.plan
+
+    def leave_out(self, common: "Chapter") -> None:
+        """Whatever another has already."""
+        lines = {line for each in common.said for line in each.lines}
+        kept = (
+            each._replace(lines=[k for k in each.lines if k not in lines]) for each in self.said
+        )
+        self.said = [each for each in kept if each.lines]
+        names = {entry.name for entry in common.entries}
+        self.entries = [entry for entry in self.entries if entry.name not in names]
+        titles = {table.title for table in common.tables}
+        self.tables = [table for table in self.tables if table.title not in titles]
+
+    def draw(self, progress: bool) -> None:
+        with progress_bar("Drawing the report", len(self.entries), progress) as advance:
+            for entry in self.entries:
+                if picture := _picture(entry):
+                    self.figures.append(picture)
+                advance(1)
+
+
+def of_outcome(fit: Fit, results: Results, threshold: float | None) -> Chapter:
+    data, withheld, borders = fit.model.data, Withheld(fit.model.data), results.borders
+    prediction, totals, forecast = results.prediction, results.totals, None
+    if prediction is not None and is_forecast(prediction, fit):
+        forecast, prediction = shown_forecast(prediction), None
+    if totals is not None and not isinstance(totals, gpd.GeoDataFrame):
+        totals = withheld.without_groups(totals)
+    graph, shapes = data.geometry.graph, data.geometry.shapes()
+    if borders is None and data.shares is not None and shapes is not None:
+        borders = gpd.GeoDataFrame(geometry=shapes)  # within which nothing was observed
+    entries = list(catalogue(fit, prediction, borders, threshold))
+    if first := headline(fit, prediction, totals, borders):
+        entries.insert(0, first)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the page says so
+        made = tables_of(fit, LEVEL, threshold, {}, effects_by_area=False)
+    tables = list(captions.of_fit(fit, made))
+    if forecast is not None:
+        entries += of_forecast(fit, forecast, borders)
+        tables += captions.of_forecast(fit, forecast)
+
+    remarks = {"terms": _how_to_read_effects(fit)}
+    if graph is not None and shapes is None:
+        remarks["maps"] = "There are no maps, because the graph of neighbours has no polygons."
+    elif are_points(shapes) and prediction is None:
+        remarks["maps"] = (
+            "These maps show the surveyed sites only: no prediction on a grid was given."
+        )
+    chapter = Chapter(
+        _worded(findings(fit, prediction, totals, forecast), fit),
+        entries,
+        tables,
+        remarks,
+        notes=[shown_note(note, data) for note in fit.model.notes],
+        withheld=withheld.note,
+        facts=withheld.facts() + ([] if graph is None else description(graph)[1:]),
+    )
+    chapter.add(results, totals)
+    return chapter
+
+
+def in_common(fit: Fit, boundaries: MapSource | None) -> Chapter:
+    """Of the whole of a fit of several outcomes."""
+    return Chapter(
+        _worded(findings_in_common(fit), fit),
+        list(catalogue(fit, None, boundaries, None)),
+        list(captions.of_model(fit, tables_in_common(fit, LEVEL))),
+        {"terms": "What the outcomes have in common, once their own terms are allowed for."},
+    )
+
+
+def of_either(fit: Fit, results: Results) -> Chapter:
+    """It has no data of its own. The fit is that of any outcome that is a prevalence."""
+    prediction, totals = results.prediction, results.totals
+    chapter = Chapter(
+        _worded(findings_of_results(fit, prediction, totals), fit),
+        [] if prediction is None else list(of_prediction(fit, prediction, results.borders)),
+        [],
+        notes=["This is the share with at least one, if at any place they are independent."],
+    )
+    if totals is not None and not isinstance(totals, gpd.GeoDataFrame):
+        totals = Withheld(fit.model.data).without_groups(totals)
+    chapter.add(results, totals)
+    return chapter
+
+
+def _worded(found: list[Finding], fit: Fit) -> list[Said]:
+    return [Said(each.topic, each.leads, each.lines(fit)) for each in found]
+
+
+def _how_to_read_effects(fit: Fit) -> str:
+    scale, text = EffectScale.of(fit), "as a difference: 0 means nothing."
+    if scale.is_ratio:
+        text = "as a ratio: 1 means nothing, and 2 twice as high."
+    if scale.subject == "hazard":
+        text += " A higher hazard means a shorter time to the event."
+    return f"What each part of the model adds once the others are allowed for, {text}"
+
+
+def _picture(entry: Entry) -> dict[str, object] | None:
+    """The figure as PNG, or the reason why these data do not allow it."""
+    picture: dict[str, object] = {"section": entry.section, "caption": entry.caption}
+    try:
+        figure = entry.draw()
+    except AllWithheldError:  # the page says so, at its top
+        return None
+    except DataError as error:
+        return picture | {"problem": reworded(shown_note(entry.left_out(error)))}
+    inches = figure.get_figwidth()
+    size = {"width": round(inches * _PIXELS_AN_INCH), "wide": inches > 7.5}
+    return picture | size | {"png": as_png(figure, dpi=130)}
