@@ -1,12 +1,14 @@
 """Turn settings into data, a model and a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from geopandas import GeoDataFrame
 
-from ..data_schemas import DataError, Grid, read_map
+from ..data_schemas import Data, DataError, Grid, read_map
+from ..data_schemas.joint import Joint
 from ..data_schemas.validation.options import one_of, whole_number
 from ..fitting.storage.columns import columns_to_keep
 from ..models import Model
@@ -15,7 +17,7 @@ from ..reporting.papers.study import check_signs
 from .calls import Reader
 from .data import read_data, with_pixels
 from .model import build_model
-from .settings import Settings, about
+from .settings import Settings, about, about_outcome
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ class Analysis:
     polygons: GeoDataFrame | None
     grid: Grid | None
     inputs: list[Path]
+    outcomes: dict[str, "Analysis"] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> dict[str, "Analysis"]:
+        """What has results of its own: each of several outcomes, or else this, with no name."""
+        return self.outcomes or {"": self}
 
     @property
     def idle_rasters(self) -> list[str]:
@@ -40,27 +48,56 @@ class Analysis:
 
 
 def prepare(settings: Settings) -> Analysis:
-    polygons, reader = None, Reader(settings.file.parent)
     check_fitting(settings, "fit")
+    reader, read = Reader(settings.file.parent), {}
+    for name, own in (settings.outcomes or {"": settings}).items():
+        with about_outcome(name):
+            read[name] = _read(own)
+    first = next(iter(read.values()))
+    with about("model"):
+        data = Joint({k: each.data for k, each in read.items()}) if len(read) > 1 else first.data
+        model = build_model(settings, data, reader)
+    with about("fit"):
+        columns_to_keep(model, settings.keep)
+
+    inputs, outcomes = [*settings.inputs, *reader.files], {}
+    for name, seen in model.outcomes.items():
+        # Diseases that differ only in their families are outcomes too, and come from one [data].
+        own, _, polygons, grid = read.get(name, first)
+        outcomes[name] = Analysis(own, seen, polygons, grid, inputs)
+    analysis = Analysis(settings, model, first.polygons, first.grid, inputs, outcomes)
+    for name, part in analysis.parts.items():
+        with about_outcome(name):
+            _check_report(part)
+    return analysis
+
+
+class _Read(NamedTuple):
+    settings: Settings
+    data: Data
+    polygons: GeoDataFrame | None
+    grid: Grid | None
+
+
+def _read(settings: Settings) -> _Read:
+    polygons = None
     if "file" in settings["map"]:
         with about("map"):
             polygons = read_map(settings["map"]["file"], layer=settings["map"].get("layer"))
     with about("data"):
         data = read_data(settings, polygons)
     grid = _grid(settings, polygons)
-    data = with_pixels(settings, data, grid)
-    with about("model"):
-        model = build_model(settings, data, reader)
-    with about("fit"):
-        columns_to_keep(model, settings.keep)
-    analysis = Analysis(settings, model, polygons, grid, [*settings.inputs, *reader.files])
-    with about("report"):
-        analysis.check_thresholds(settings["report"].get("threshold"))
-        whole_number("per", settings["report"].get("per", 1), 1)
-        if "" in settings.arguments("report", "Words").values():
-            raise DataError('[report] cases and denominator each take a word, such as "births".')
-        check_signs(model, settings["report"].get("expected_signs"))
-    return analysis
+    return _Read(settings, with_pixels(settings, data, grid), polygons, grid)
+
+
+@about("report")
+def _check_report(analysis: Analysis) -> None:
+    settings = analysis.settings
+    analysis.check_thresholds(settings["report"].get("threshold"))
+    whole_number("per", settings["report"].get("per", 1), 1)
+    if "" in settings.pick("report", "cases", "denominator").values():
+        raise DataError('[report] cases and denominator each take a word, such as "births".')
+    check_signs(analysis.model, settings["report"].get("expected_signs"))
 
 
 def check_fitting(settings: Settings, section: str) -> None:

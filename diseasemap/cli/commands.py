@@ -2,14 +2,14 @@
 
 import argparse
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..data_schemas import DataError, DataWarning
 from ..data_schemas.printing import lenient_output
-from .console import Console
+from .console import Console, of_outcome
 from .remedies import Remedies
 from .schema import MODELS, READING, Schema
 from .settings import Settings, known_name, read_settings
@@ -17,6 +17,9 @@ from .template import write_template
 
 if TYPE_CHECKING:  # it imports PyMC, which takes seconds
     from ..fitting import Fit
+    from .analysis import Analysis
+    from .folder import Folder
+    from .steps import Steps
 
 __all__ = ["main"]
 
@@ -136,23 +139,31 @@ def _check(options: argparse.Namespace, console: Console) -> int:
     from .steps import steps_of
 
     analysis = prepare(settings)
-    sections = dict.fromkeys(f"[{section}]" for section, _ in steps_of(analysis))
-    data = analysis.model.data
-    with handing_on(disclose=settings.disclose):
-        print(console.describe_data(type(data).__name__, Withheld(data).facts()), end="\n\n")
-    for part in (data.geometry.graph, analysis.grid, analysis.model):
-        if part is not None:
-            print(console.describe(part), end="\n\n")
-    if data.geometry.sites is not None and analysis.grid is None:
-        print("Only the sites will be mapped. For a surface, see [rasters] and [prediction].")
-    if idle := analysis.idle_rasters:
-        role = "not used" if analysis.grid is None else "only shaping the grid"
-        print(f"Not a covariate in [model], so {role}: {', '.join(idle)}.")
-    if sections:
-        print(f"After the fit: {', '.join(sections)}.")
+    steps, described = steps_of(analysis), []
+    for name, part in analysis.parts.items():
+        data = part.model.data
+        with handing_on(disclose=settings.disclose):
+            facts = Withheld(data).facts()
+        described.append(console.describe_data(of_outcome(name, type(data).__name__), facts))
+        maps = (data.geometry.graph, part.grid)
+        described += [console.describe(each) for each in maps if each is not None]
+    print(*dict.fromkeys(described), console.describe(analysis.model), sep="\n\n", end="\n\n")
+    for name, part in analysis.parts.items():
+        for remark in _remarks(part, steps[name]):
+            print(of_outcome(name, remark))
     flags = [f" --{key} {vars(options)[key]}" for key in _PLAN_FLAGS if vars(options)[key]]
     print(f"Ready to fit: diseasemap run {_typed(options.file)} --out results{''.join(flags)}")
     return _OK
+
+
+def _remarks(analysis: "Analysis", steps: "Steps") -> Iterator[str]:
+    if analysis.model.data.geometry.sites is not None and analysis.grid is None:
+        yield "Only the sites will be mapped. For a surface, see [rasters] and [prediction]."
+    if idle := analysis.idle_rasters:
+        role = "not used" if analysis.grid is None else "only shaping the grid"
+        yield f"Not a covariate in [model], so {role}: {', '.join(idle)}."
+    if sections := dict.fromkeys(f"[{section}]" for section, _ in steps):
+        yield f"After the fit: {', '.join(sections)}."
 
 
 def _run(options: argparse.Namespace, console: Console) -> int:
@@ -166,15 +177,21 @@ def _run(options: argparse.Namespace, console: Console) -> int:
     analysis = prepare(settings)
     steps = steps_of(analysis)
     folder = Folder(options.out, analysis.inputs, overwrite=options.overwrite)
-    results = run(analysis, steps, folder, console, options.force)
-    print(results.fit, *map(console.reword, results.findings), sep="\n\n", end="\n\n")
-    _say_what_was_written(options.out, len(folder.written), settings.disclose)
-    for what in results.unmade:
+    made = run(analysis, steps, folder, console, options.force)
+    fit = next(iter(made.values())).fit.whole
+    found = (
+        of_outcome(name, console.reword(x)) for name, each in made.items() for x in each.findings
+    )
+    print(fit, *found, sep="\n\n", end="\n\n")
+    _say_what_was_written(folder, settings.disclose)
+    unmade = dict.fromkeys(what for each in made.values() for what in each.unmade)
+    for what in unmade:
         console.say(f"No {what} was made, because of the checks above. To insist, add --force.")
-    _say_if_failed(console, results.fit, results.refits_converged, settings["fit"])
-    if not (results.fit.converged and results.refits_converged):
+    refits_converged = all(each.refits_converged for each in made.values())
+    _say_if_failed(console, fit, refits_converged, settings["fit"])
+    if not (fit.converged and refits_converged):
         return _NOT_CONVERGED
-    return _NO_PLAN if results.unmade else _OK
+    return _NO_PLAN if unmade else _OK
 
 
 def _paper(options: argparse.Namespace, console: Console) -> int:
@@ -192,13 +209,13 @@ def _paper(options: argparse.Namespace, console: Console) -> int:
     folder = Folder(options.out, inputs, overwrite=options.overwrite)
     made = papers.run(study, folder, console, disclose=disclose, keep=keep)
     print(made.fit, made, sep="\n\n", end="\n\n")
-    _say_what_was_written(options.out, len(folder.written), disclose)
+    _say_what_was_written(folder, disclose)
     _say_if_failed(console, made.fit, made.converged or not made.fit.converged, study.fitting)
     return _OK if made.converged else _NOT_CONVERGED
 
 
-def _say_what_was_written(folder: Path, files: int, disclose: bool) -> None:
-    print(f"Wrote {files} files. Start with {folder / 'report.html'}")
+def _say_what_was_written(folder: "Folder", disclose: bool) -> None:
+    print(f"Wrote {len(folder.written)} files. Start with {folder.path / 'report.html'}")
     if disclose:
         print("Nothing is withheld from them, so they may identify people.")
     else:
@@ -222,14 +239,18 @@ def _say_if_failed(
 def _settings(options: argparse.Namespace, console: Console) -> Settings:
     settings = read_settings(options.file)
     console.remedies = Remedies(settings.schema)
+    every = [settings, *settings.outcomes.values()]
     if options.disclose:
-        settings["report"]["disclose"] = True
+        for each in every:
+            each["report"]["disclose"] = True
     console.disclose, console.people = settings.disclose, settings.schema.kind != "areas"
     for key in _PLAN_FLAGS:
         if (value := vars(options).get(key)) is not None:
             if "treatment_plan" not in settings.schema:
                 raise DataError(f"--{key} is for a treatment plan, which needs a point model.")
-            settings["treatment_plan"][key] = value
+            for each in every:
+                if "treatment_plan" in each.schema:
+                    each["treatment_plan"][key] = value
     return settings
 
 

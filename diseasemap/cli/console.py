@@ -53,6 +53,8 @@ class Console:
         text = self.reword(error, section)
         text = discreet(text, _chain(error)) if self.people and not self.disclose else in_full(text)
         where = f" in [{section}]" if section and not text.startswith("[") else ""
+        if outcome := getattr(error, "outcome", None):
+            where += f" for the outcome {outcome!r}"
         self.say(f"Error{where}: {text}", error)
 
     def describe_data(self, name: str, facts: list[tuple[str, str]]) -> str:
@@ -66,6 +68,11 @@ class Console:
         if isinstance(part, Frozen):
             return str(part._with(notes=notes))
         return str(replace(part, notes=notes))
+
+
+def of_outcome(name: str, text: str) -> str:
+    """The text after the name of its outcome, if there are several."""
+    return f"{name}: " + text if name else text
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -15,7 +15,7 @@ from ..data_schemas.io.atomic import WriteError, explain, require_replaceable, w
 _RECORD = "files.json"  # what a run wrote, which is all that the next may remove
 _NAMES = (
     *("fit.nc", "report.html", "tables.xlsx", "tables", "figures"),
-    *("prediction.tif", "change.tif", _RECORD),
+    *("prediction.tif", "change.tif", "outcomes", _RECORD),
 )
 
 
@@ -55,7 +55,7 @@ class Folder:
         write_whole(
             self._staging / _RECORD, json.dumps(self.written, indent=1).encode(), make_folder=True
         )
-        (self._staging / name).parent.mkdir(exist_ok=True)
+        (self._staging / name).parent.mkdir(parents=True, exist_ok=True)
         return self._staging / name
 
     @contextmanager
@@ -101,7 +101,7 @@ class Folder:
             recorded = set(json.loads((self.path / _RECORD).read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
             return []
-        files = [f for name in _NAMES for f in (self.path / name, *(self.path / name).glob("*"))]
+        files = [f for name in _NAMES for f in (self.path / name, *(self.path / name).rglob("*"))]
         names = [file.relative_to(self.path).as_posix() for file in files if file.is_file()]
         return [name for name in names if name in recorded]
 

@@ -61,7 +61,12 @@ def _options(settings: Settings, reader: Reader, data: Data) -> Options:
     if named := [options.pop(key) for key in ("likelihood", "family") if key in options]:
         if len(named) > 1:
             raise DataError("[model] family and likelihood are one setting. Remove either.")
-        options["likelihood"] = reader.family(named[0])
+        if not isinstance(named[0], dict):
+            options["likelihood"] = reader.family(named[0])
+        elif settings.schema.model == "compose":
+            options["likelihood"] = {name: reader.family(text) for name, text in named[0].items()}
+        else:
+            raise DataError('[model] family may differ by outcome only with name = "compose".')
     if settings["priors"]:
         if "priors" in options:
             raise DataError('Give either priors = "pc" in [model] or a [priors] section, not both.')

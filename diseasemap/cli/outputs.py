@@ -23,38 +23,57 @@ from ..prediction.trust import doubts
 from ..reporting.disclosure import Withheld, handing_on, shown_dropped
 from ..reporting.units import reworded, rewording, speaking, words_of
 from .analysis import Analysis
-from .console import Console
+from .console import Console, of_outcome
 from .folder import Folder
-from .settings import Options, about
-from .steps import Results, Work
+from .settings import Options, about, about_outcome
+from .steps import Results, Steps
 
 
 def run(
-    analysis: Analysis, steps: list[tuple[str, Work]], folder: Folder, console: Console, force: bool
-) -> Results:
-    """With `force`, totals and a treatment plan are made even from a doubtful fit."""
-    settings = analysis.settings
+    analysis: Analysis, steps: dict[str, Steps], folder: Folder, console: Console, force: bool
+) -> dict[str, Results]:
+    """Those of each part. With `force`, totals and a plan are made even from a doubtful fit."""
+    settings, made = analysis.settings, {}
     with (
         fitted(analysis.model, settings.arguments("fit"), folder, console, settings.keep) as fit,
-        speaking(replace(words_of(fit), **settings.arguments("report", "Words"))),
         handing_on(disclose=settings.disclose),
     ):
-        results = Results(fit, force)
-        for section, work in steps:
-            console.say(f"Working on [{section}]")
-            with about(section):
-                work(results)
-        console.say("Writing tables, figures and the report")
+        for stem, name in _filed({name: name for name in analysis.parts}, {}).items():
+            part, results = analysis.parts[name], Results(fit.of(name or None), force)
+            words = replace(words_of(results.fit), **part.settings.arguments("report", "Words"))
+            with about_outcome(name), speaking(words):
+                for section, work in steps[name]:
+                    console.say(of_outcome(name, f"Working on [{section}]"))
+                    with about(section):
+                        work(results)
+                console.say(of_outcome(name, "Writing tables and figures"))
+                with about("report"):
+                    _write(part, results, folder, f"outcomes/{stem}/" if name else "")
+            made[name] = results
+        console.say("Writing the report")
         with about("report"):
-            _write(analysis, results, folder)
-            options = settings.pick("report", "title", "threshold", "disclose") | results.report
-            notes = [*settings["report"].get("notes", []), *results.notes, *console.warned]
-            notes += [f"No {k} was made, because of the failed checks." for k in results.unmade]
-            if results.forecast is not None:
-                options["prediction"] = results.forecast
-            path = folder.new("report.html")
-            reporting.report(fit, path, boundaries=analysis.polygons, notes=notes, **options)
-    return results
+            options = _for_report(analysis, made)
+            options["notes"] += console.warned
+            reporting.report(fit, folder.new("report.html"), **options)
+    return made
+
+
+def _for_report(analysis: Analysis, made: dict[str, Results]) -> Options:
+    """It takes a list of each kind of result, and for several outcomes a dict of each word."""
+    given = analysis.settings["report"]
+    options = analysis.settings.pick("report", "title", "disclose")
+    notes = list(given.get("notes", []))
+    for name, results in made.items():
+        settings = analysis.parts[name].settings
+        forecast = {} if results.forecast is None else {"prediction": results.forecast}
+        for key, result in (forecast | results.report).items():
+            options.setdefault(key, []).append(result)
+        own = settings.pick("report", "threshold") | settings.arguments("report", "Words")
+        options |= {k: options.get(k, {}) | {name: v} for k, v in own.items()} if name else own
+        said = [*settings["report"].get("notes", []), *results.notes]
+        said += [f"No {what} was made, because of the failed checks." for what in results.unmade]
+        notes += [of_outcome(name, note) for note in said if note not in given.get("notes", [])]
+    return options | {"notes": notes, "boundaries": analysis.polygons}
 
 
 @contextmanager
@@ -97,7 +116,7 @@ def _save(fit: Fit, folder: Folder, keep: Keep) -> None:
         raise
 
 
-def _write(analysis: Analysis, results: Results, folder: Folder) -> None:
+def _write(analysis: Analysis, results: Results, folder: Folder, within: str) -> None:
     fit, settings = results.fit, analysis.settings
     tables = reporting.tables(fit, **settings.pick("report", "threshold", "expected_signs"))
     figures = reporting.plot.figures(
@@ -118,14 +137,14 @@ def _write(analysis: Analysis, results: Results, folder: Folder) -> None:
     tables = _filed(tables, others)
     for table in tables.values():  # which marks the file, if the fit or a refit failed
         table.attrs |= provenance(fit) if failure_of(fit) else {}
-    reporting.write_table(tables, folder.new("tables.xlsx"))
+    reporting.write_table(tables, folder.new(f"{within}tables.xlsx"))
     for name, table in tables.items():
-        reporting.write_table(table, folder.new(f"tables/{name}.csv"))
+        reporting.write_table(table, folder.new(f"{within}tables/{name}.csv"))
     for name, figure in _filed(figures, results.figures).items():
-        with replacing(folder.new(f"figures/{name}.png")) as temporary:
+        with replacing(folder.new(f"{within}figures/{name}.png")) as temporary:
             figure.savefig(temporary, format="png", dpi=200, bbox_inches="tight")
     for name, pixels in results.rasters.items():
-        prediction.write_raster(pixels, folder.new(f"{name}.tif"))
+        prediction.write_raster(pixels, folder.new(f"{within}{name}.tif"))
 
 
 def _filed[T](of_fit: dict[str, T], of_steps: dict[str, T]) -> dict[str, T]:

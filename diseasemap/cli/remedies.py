@@ -23,7 +23,8 @@ _BARE = {
     "dm.PointCounts": "[data] with x, y and cases",
     "dm.SampleSurvey": "[data] with outcome and weight",
 }
-_FILES = {
+_OBJECTS = {
+    "counts.over": "the sums",
     "fit.checks": "tables/checks.csv",
     "dm.tables": "tables.xlsx",
     ".dropped": "tables/dropped.csv",
@@ -44,8 +45,8 @@ class Remedies:
         return with_code_as(lambda code: self._code(code, section), message)
 
     def _code(self, code: str, section: str | None) -> str:
-        if code in _FILES:
-            return _FILES[code]
+        if code in _OBJECTS:
+            return _OBJECTS[code]
         match _parsed(code):
             case ast.keyword(str() as name, value):
                 return self._argument(name, value, self._near(section))

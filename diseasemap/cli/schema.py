@@ -154,8 +154,9 @@ _FAMILIES = f"{_ANY_OUTCOME} areal {_PAPERS}"
 _TERMS = """\
 The terms are Linear, Offset, Smooth, Group, Structured, Varying and Interaction; by area, IID,
 ICAR, BYM, BYM2 and Leroux; at points, GaussianProcess and Nugget; in time, RandomWalk, AR1, Season
-and DistributedLag; for several diseases, Shared and Correlated. They nest, as in
-"Interaction(ICAR(), AR1())", "Varying(poverty, ICAR())" or "GaussianProcess(Vecchia())"."""
+and DistributedLag; for several outcomes, Shared, Correlated and Only. They nest, as in
+"Interaction(ICAR(), AR1())", "Varying(poverty, ICAR())" or "GaussianProcess(Vecchia())".
+For several outcomes, give each a table such as [data.surveys], which takes what [data] takes."""
 _FAMILY = """by default, one that suits the outcome
 For counts and tests: "poisson", "negative_binomial", "binomial", "beta_binomial" and others.
 For a value or a duration: "gaussian", "lognormal", "gamma" or "weibull"."""
@@ -175,7 +176,7 @@ _MODEL = Section("model", " ".join(MODELS), (
     Setting("evolving", bool, _FIELDS, "false", "with a time, the field changes by default from round to round"),
     Setting("islands", str, f"{_IN_TIME} shared_component"),
     # These two are one setting.
-    Setting("family", str, _FAMILIES, {"sample": "", "within": '"lognormal"', "compose points": '"negative_binomial"'}, _FAMILY),
+    Setting("family", _BY_DISEASE, _FAMILIES, {"sample": "", "within": '"lognormal"', "compose points": '"negative_binomial"'}, _FAMILY),
     Setting("likelihood", str, _FAMILIES, {_IN_TIME: '"poisson"'}, 'or "negative_binomial" and others'),
     Setting("sensitivity", (float, str), _TESTS, "0.9", 'an imperfect test: a number, a column, or "Beta(90, 10)"'),
     Setting("specificity", (float, str), _TESTS, "0.98"),
@@ -289,6 +290,7 @@ _REPORT = Section("report", "", (
     Setting("cases", str, _ALL, {"areas sites rows": '"deaths"'}, "your own words for a rate: deaths per 100,000 live births", function="Words"),
     Setting("denominator", str, _ALL, {"areas sites rows": '"live births"'}, function="Words"),
     Setting("per", int, _ALL, {"areas sites rows": "100000"}, function="Words"),
+    Setting("unit", str, _OBSERVATIONS, {_ANY_OUTCOME: '"g/dL"'}, "of a value or a duration", function="Words"),
     Setting("threshold", float, "within", "11", "the mean, or prevalence, whose exceedance is mapped"),
     Setting("threshold", float, _GRAPH, "0.01", "the risk whose exceedance is mapped: cases per person, or relative"),
     Setting("expected_signs", {ANY_NAME: int}, "areas"),
@@ -300,18 +302,22 @@ SECTIONS = (
 )
 # fmt: on
 
+DATA_SETTINGS = set(_DATA.types)
 READING = {each.name: each.type for each in _DATA.settings if each.function == "read_table"}
 
 
 class Schema(Mapping[str, Section]):
-    """The sections and settings that one model takes, with one kind of data."""
+    """The sections and settings that one model takes, with a kind of data.
+
+    For several outcomes, `kind` has all of theirs, separated by spaces.
+    """
 
     def __init__(self, model: str, kind: str) -> None:
         self.model, self.kind = model, kind
         self._sections = {s.name: self._own(s) for s in SECTIONS if self.is_among(s.takers)}
 
     def is_among(self, takers: str) -> bool:
-        return not {self.model, self.kind}.isdisjoint(takers.split())
+        return not {self.model, *self.kind.split()}.isdisjoint(takers.split())
 
     def _own(self, section: Section) -> Section:
         taken: dict[str, Setting] = {}

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,13 @@ from ..data_schemas import DataError, limits
 from ..data_schemas.errors import listing, nearest
 from ..data_schemas.io.decoding import decode
 from ..data_schemas.messages import Message, joined
-from .schema import ANY_NAME, MODELS, Crs, Schema, Type, kind_of
+from .schema import ANY_NAME, DATA_SETTINGS, MODELS, Crs, Schema, Type, kind_of
 
 # Values by name. Each has the type that the schema declares, which a type checker cannot follow.
 type Options = dict[str, Any]
 
 GUESS = "# GUESS:"
+_OF_THE_WHOLE = ("model", "priors", "fit")  # an outcome cannot have its own
 _WORDS: dict[type, str] = {
     str: "text in quotes",
     Crs: "text in quotes",
@@ -30,11 +31,15 @@ _WORDS: dict[type, str] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Every section that the `schema` has; one that is absent is empty."""
+    """Every section that the `schema` has; one that is absent is empty.
+
+    Each of any `outcomes` has the settings that suit its kind of data, and then its own.
+    """
 
     sections: dict[str, Options]
     schema: Schema
     file: Path
+    outcomes: dict[str, "Settings"] = field(default_factory=dict)
 
     def __getitem__(self, section: str) -> Options:
         return self.sections.get(section, {})
@@ -49,7 +54,8 @@ class Settings:
 
     @property
     def inputs(self) -> list[Path]:
-        values = (value for section in self.sections.values() for value in section.values())
+        sections = (s for each in (self, *self.outcomes.values()) for s in each.sections.values())
+        values = (value for section in sections for value in section.values())
         return [self.file, *(value for value in values if isinstance(value, Path))]
 
     def arguments(self, section: str, function: str = "") -> Options:
@@ -73,6 +79,16 @@ def about(section: str) -> Iterator[None]:
         yield
     except DataError as error:
         vars(error).setdefault("section", section)
+        raise
+
+
+@contextmanager
+def about_outcome(name: str) -> Iterator[None]:
+    """Mark any error as one of this outcome. The only outcome of a model has no name."""
+    try:
+        yield
+    except DataError as error:
+        vars(error).setdefault("outcome", name)
         raise
 
 
@@ -127,18 +143,68 @@ def _parse(text: str, name: str) -> Options:
 
 
 def _checked(document: Options, file: Path) -> Settings:
-    model, columns = (_plain(_plain(document).get(section)) for section in ("model", "data"))
+    model, data = _plain(_plain(document).get("model")), _plain(document).get("data")
     if not isinstance(model.get("name"), str):
         raise DataError(f"A [model] section must give a name, one of {listing(MODELS)}.")
     name = known_name(model["name"], MODELS, "a model")
-    schema = Schema(name, kind_of(name, columns))
+    tables = data if isinstance(data, dict) else {}
+    outcomes = [key for key, value in tables.items() if _is_outcome(key, value)]
+    if not outcomes:
+        return _read(document, Schema(name, kind_of(name, _plain(data))), file)
+    if name != "compose" or len(outcomes) < 2:
+        raise DataError(
+            f"[data.{outcomes[0]}] is for one of two or more outcomes, which need [model] name = "
+            '"compose". A single outcome goes in [data] itself.'
+        )
+    common, own = _by_outcome(document, outcomes)
+    shared = _plain(_plain(common)["data"])
+    kinds = {key: kind_of(name, shared | _plain(tables[key])) for key in outcomes}
+    whole = _read(common, Schema(name, " ".join(sorted(set(kinds.values())))), file)
+    return replace(whole, outcomes={k: _of_outcome(k, own[k], kinds[k], whole) for k in outcomes})
+
+
+def _is_outcome(key: str, value: object) -> bool:
+    """Whether this entry of [data] is itself such a table, and not a setting that takes a table."""
+    name, inner = key.strip().lower(), _plain(value)
+    if name in DATA_SETTINGS:  # an outcome may well be called "cases"
+        return "file" in inner and name != "where"
+    return not DATA_SETTINGS.isdisjoint(inner)
+
+
+def _by_outcome(document: Options, outcomes: list[str]) -> tuple[Options, dict[str, Options]]:
+    """What is for all the outcomes, and each one's own tables, such as [prediction.surveys]."""
+    common, own = dict(document), {name: dict[str, object]() for name in outcomes}
+    for section, table in document.items():
+        if isinstance(table, dict) and section.strip().lower() not in _OF_THE_WHOLE:
+            common[section] = dict(table)
+            for name in outcomes:
+                if isinstance(table.get(name), dict):
+                    own[name][section] = common[section].pop(name)
+    return common, own
+
+
+def _of_outcome(name: str, document: Options, kind: str, whole: Settings) -> Settings:
+    try:
+        own = _read(document, Schema(whole.schema.model, kind), whole.file)
+    except DataError as error:
+        raise DataError(Message("For the outcome {!r}: {}", name, error)) from error
+    if spare := own.pick("report", "title", "disclose"):
+        raise DataError(f"There is one report, so {min(spare)} goes in [report] itself.")
+    for section, taken in own.schema.items():
+        suited = whole[section] if ANY_NAME in taken.types else whole.pick(section, *taken.types)
+        own.sections[section] = suited | own[section]
+    return own
+
+
+def _read(document: Options, schema: Schema, file: Path) -> Settings:
     sections: dict[str, Options] = {section: {} for section in schema}
     try:
         types = {section: schema[section].types for section in schema}
         sections |= _table(document, types, "", file.parent)
     except DataError as error:
+        columns = _plain(_plain(document).get("data"))
         raise DataError(error.message + _why_not_taken(schema, columns)) from error
-    sections["model"]["name"] = name
+    sections["model"]["name"] = schema.model
     return Settings(sections, schema, file)
 
 
@@ -146,7 +212,7 @@ def _why_not_taken(schema: Schema, columns: Options) -> str:
     """A setting may be sound, but for another kind of data or another model."""
     if "map" not in schema:
         return "\nAs [data] names no area, and no x and y, its rows are not on a map."
-    if columns.keys() <= schema["data"].types.keys():
+    if schema.model == "compose" or columns.keys() <= schema["data"].types.keys():
         return ""
     kind = kind_of("compose", columns)
     others = [

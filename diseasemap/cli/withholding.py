@@ -23,14 +23,18 @@ from ..reporting.disclosure import (
 )
 
 
+def _every_data(fit: Fit) -> list[Data]:
+    """One outcome's results must not give away another's people."""
+    return [each.data for each in fit.whole.model.outcomes.values()] or [fit.model.data]
+
+
 def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
     """What may stand beside the predictions of a file of new rows; None if the rows may not."""
     if not is_withholding():
         return where
-    data = fit.model.data
-    withheld, outcomes = Withheld(data), _result_columns(data)
-    like_the_data = any(has_column(where.columns, name) for name in outcomes)
-    if like_the_data and not data.rows.exhaustive and withheld.one_by_one()[0].any():
+    every, data = _every_data(fit), fit.model.data
+    like = [d for d in every if any(has_column(where.columns, n) for n in _result_columns(d))]
+    if any(not d.rows.exhaustive and Withheld(d).one_by_one()[0].any() for d in like):
         warn(
             Message(
                 "The table of predictions is withheld, since its rows have results as the data's "
@@ -39,10 +43,17 @@ def given_columns(fit: Fit, where: pd.DataFrame) -> pd.DataFrame | None:
         )
         return None
     are_people = data.outcome.individual or data.outcome.continuous
-    if not (like_the_data or (are_people and data.geometry.sites is None)):
+    if not (like or (are_people and data.geometry.sites is None)):
         return where
-    read = set(columns_read(fit.model)) - outcomes
+    read = set(columns_read(fit.model)).difference(*map(_result_columns, every))
     return where[[name for name in where if has_column(read, name)]]
+
+
+def without_homes(fit: Fit, made: xr.Dataset) -> xr.Dataset:
+    """A prediction at points, without those that are a hidden site of any outcome."""
+    for data in _every_data(fit):
+        made = Withheld(data).without_places(made)
+    return made
 
 
 def _result_columns(data: Data) -> set[str]:

@@ -5,11 +5,13 @@ an hour's sampling, and returns the rest of its work; or None, if it has nothing
 """
 
 from ..analysis import Analysis
-from ..settings import about
+from ..settings import about, about_outcome
 from . import changes, forecasts, rows, surfaces, validation
 from .results import Results, Work
 
-__all__ = ["Results", "Work", "steps_of"]
+__all__ = ["Results", "Steps", "Work", "steps_of"]
+
+type Steps = list[tuple[str, Work]]
 
 _STEPS = (
     ("prediction", surfaces.surface),
@@ -25,11 +27,12 @@ _STEPS = (
 )
 
 
-def steps_of(analysis: Analysis) -> list[tuple[str, Work]]:
-    """Each section that asks for something, with its work."""
-    found = []
-    for section, step in _STEPS:
-        with about(section):
-            if work := step(analysis):
-                found.append((section, work))
+def steps_of(analysis: Analysis) -> dict[str, Steps]:
+    """For each of its parts, each section that asks for something, with its work."""
+    found: dict[str, Steps] = {name: [] for name in analysis.parts}
+    for name, part in analysis.parts.items():
+        for section, step in _STEPS:
+            with about_outcome(name), about(section):
+                if work := step(part):
+                    found[name].append((section, work))
     return found

@@ -11,7 +11,7 @@ from ...prediction import outbreaks as find_outbreaks
 from ...prediction import predict
 from ...prediction.cases import case_thresholds
 from ...prediction.rows import rows_for
-from ...reporting.disclosure import Withheld, shown_forecast
+from ...reporting.disclosure import shown_forecast
 from .. import withholding
 from ..analysis import Analysis
 from ..settings import Options
@@ -36,7 +36,7 @@ def prediction(analysis: Analysis) -> Work | None:
         elif (own := withholding.given_columns(fit, where)) is None:
             return
         else:  # beside the user's own columns
-            shown = as_rows(Withheld(fit.model.data).without_places(made))
+            shown = as_rows(withholding.without_homes(fit, made))
             own = own.set_axis(made["row"].to_index())
             table = own.join(shown, how="inner", lsuffix="_given").reset_index(drop=True)
         if len(table):

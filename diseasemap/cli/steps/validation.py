@@ -6,6 +6,7 @@ import pandas as pd
 from ...data_schemas import DataError
 from ...data_schemas.validation.options import whole_number
 from ...fitting.diagnostics.failures import marks_of
+from ...models.outcomes import OutcomeModel
 from ...prediction import validate
 from ...prediction.summaries import check_level
 from ...prediction.validation.backtest import Backtest, origin_positions
@@ -41,6 +42,8 @@ def backtest(analysis: Analysis) -> Work | None:
     settings = analysis.settings
     if not (given := settings["backtest"]):
         return None
+    if isinstance(analysis.model, OutcomeModel):
+        raise DataError("[backtest] is for one outcome: the others' later data would inform it.")
     settings.need("data", "time", why=", for a backtest")
     options = settings.pick("forecast", "ahead") | _options(analysis, "backtest")
     if "ahead" not in options:
