@@ -2,13 +2,10 @@
 
 import re
 
-import numpy as np
-
 from ..data_schemas import Data, DataError
 from ..data_schemas.validation.options import one_of
 from ..models import Exact, Knots, Model, Vecchia, defaults, terms
 from ..models.composing import build
-from ..models.published.options import season_term, trend_term
 from .calls import PRIORS, Reader
 from .settings import Options, Settings
 
@@ -16,37 +13,14 @@ from .settings import Options, Settings
 def build_model(settings: Settings, data: Data, reader: Reader) -> Model:
     name, options = settings.schema.model, _options(settings, reader, data)
     added = reader.terms(settings["model"].get("terms", []))
-    if name == "points" and data.outcome.continuous and not _are_shared(data, data.place):
-        options.setdefault("nugget", False)  # the family's own scatter is the nugget
-    if name not in ("compose", "within_areas"):
+    if name != "compose":
         return build(name, data, options, tuple(added))
     # compose has no terms of its own, and calls its likelihood a family.
     if formula := options.pop("covariates", None):
         added.insert(0, terms.Linear(formula))
     if "likelihood" in options:
         options["family"] = options.pop("likelihood")
-    if name == "within_areas":
-        added += _area_effects(defaults.Given(data, tuple(added), {}))
     return build("compose", data, options, tuple(added))
-
-
-def _area_effects(given: defaults.Given) -> list[terms.Term]:
-    """Those of `areal`, but for any noise that could not be told from the rows' own."""
-    data, in_time = given.data, {"ar1": terms.AR1(), "I": terms.IID()}
-    effects = [
-        terms.BYM2() if _are_shared(data, data.place) else terms.ICAR(),
-        trend_term(defaults.trend(given)),
-        season_term(defaults.season(given)),
-    ]
-    if (interaction := defaults.interaction(given)) and _are_shared(data, data.visit):
-        effects.append(terms.Interaction(terms.IID(), in_time[interaction]))
-    return [each for each in effects if each is not None]
-
-
-def _are_shared(data: Data, level: np.ndarray) -> bool:
-    """Whether most observations have the same level as some other."""
-    sizes = np.bincount(level[data.outcome.index])
-    return bool(sizes[sizes > 1].sum() > sizes.sum() / 2)
 
 
 def _options(settings: Settings, reader: Reader, data: Data) -> Options:

@@ -9,7 +9,7 @@ from .gp.fields import Exact, Knots, Vecchia
 from .model import Model, require_unedited
 from .published.areal import areal
 from .published.fay_herriot import fay_herriot
-from .published.points import points
+from .published.observations import points, within_areas
 from .published.shared_component import shared_component
 from .published.subset_gp import subset_gp
 from .published.varying_coefficients import varying_coefficients

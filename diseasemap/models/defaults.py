@@ -115,7 +115,7 @@ def nugget(given: Given) -> bool:
     data = given.data
     if given.has("nugget") or any(_is_by_site(term, data) for term in given.terms):
         return False
-    if data.outcome.family != "binomial":
+    if data.outcome.family != "binomial" and not data.outcome.continuous:
         return True
     people = np.bincount(data.place[data.outcome.index], data.outcome.exposure)
     return bool(people[people > 1].sum() > people.sum() / 2)
