@@ -10,6 +10,7 @@ from xarray.core import indexing
 
 LARGE = 2_000_000  # numbers, in all the draws of one quantity
 _BLOCK = 1_000_000  # numbers at once: so few that the allocator reuses their memory
+TO_DERIVE = 4  # such blocks at once, since a rule builds its graph anew each time
 
 type Rule = Callable[[xr.Dataset], np.ndarray]  # from some draws to a (chain, draw, ...) array
 
@@ -31,9 +32,9 @@ def source_of(variable: xr.Variable) -> xr.Dataset | None:
     return derived._posterior if whole else None
 
 
-def blocks(count: int, width: int) -> list[slice]:
+def blocks(count: int, width: int, times: int = 1) -> list[slice]:
     """Slices of ``count`` things of ``width`` numbers each, small enough to be worked on whole."""
-    step = max(_BLOCK // max(width, 1), 1)
+    step = max(times * _BLOCK // max(width, 1), 1)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
@@ -51,7 +52,7 @@ class _Derived(BackendArray):
         chains, draws, *within = map(np.atleast_1d, chosen)
         result = np.empty([np.size(each) for each in chosen])
         for k, chain in enumerate(chains):
-            for part in blocks(len(draws), int(np.prod(self.shape[2:]))):
+            for part in blocks(len(draws), int(np.prod(self.shape[2:])), TO_DERIVE):
                 some = {"chain": slice(chain, chain + 1), "draw": _as_view(draws[part])}
                 values = self._rule(self._posterior.isel(some))
                 for axis, places in enumerate(within, 2):

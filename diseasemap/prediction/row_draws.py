@@ -6,6 +6,7 @@ row by draw. A draw that is impossible, such as a prevalence above 1, is NaN.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from ..data_schemas import DataError, Rows
 from ..data_schemas.messages import Message
 from ..data_schemas.quantity import Quantity
 from ..fitting import Fit
-from ..fitting.deferred import blocks
+from ..fitting.deferred import TO_DERIVE, blocks
 from ..fitting.progress import progress_bar
-from .draws import select
+from .draws import posterior_of, select
 from .sharing import shared
 
 _MOST_HELD = 500_000_000  # values: 2 GB in single precision
@@ -140,18 +141,19 @@ def fitted(fit: Fit, count: int | None = None) -> Stored:
     Only a panel records the rows that have no observation. In other data they are NaN.
     """
     model, data = fit.model, fit.model.data
-    likelihood, draws = model.likelihood, select(fit, count)
-    values = np.empty((len(data.rows), draws.sizes["draw"]))
+    likelihood, draws = model.likelihood, posterior_of(fit) if count is None else select(fit, count)
+    chains, length, size = draws.sizes["chain"], draws.sizes["draw"], len(data.rows)
+    values = np.empty((size, chains, length))
     values[~model.outcome.observed] = np.nan
-    for part in blocks(values.shape[1], len(values)):
-        some = draws.isel(draw=part)
+    for chain, part in product(range(chains), blocks(length, size, TO_DERIVE)):
+        some = draws.isel(chain=chain, draw=part)
         if "risk" in some:
-            risk = some["risk"].compute().transpose("chain", "draw", *data.coords).to_numpy()
-            values[:, part] = possible(risk.reshape(-1, len(values)).T, likelihood.bounded)
+            risk = some["risk"].compute().transpose("draw", *data.coords).to_numpy()
+            values[:, chain, part] = possible(risk.reshape(-1, size).T, likelihood.bounded)
         else:
             eta, parameters = some["linear_predictor"].to_numpy(), likelihood.parameters(some)
-            values[model.outcome.index, part] = likelihood.mean(eta, parameters)[0].T
-    return Stored(data.rows, model.quantity, values)
+            values[model.outcome.index, chain, part] = likelihood.mean(eta, parameters).T
+    return Stored(data.rows, model.quantity, values.reshape(size, -1))
 
 
 def possible(means: np.ndarray, bounded: bool) -> np.ndarray:
