@@ -28,8 +28,8 @@ def _setting[T](variable: ContextVar[T], value: T) -> Iterator[None]:
         variable.reset(token)
 
 
-def speaking(words: Words | None) -> AbstractContextManager[None]:
-    """Within this, every label and sentence uses these words; with None, the data's own."""
+def speaking(words: Words) -> AbstractContextManager[None]:
+    """Within this, every label and sentence uses these words."""
     return _setting(_CHOSEN, words)
 
 

@@ -31,7 +31,7 @@ from ..outcomes import (
     threshold_of,
 )
 from ..periods import MOST_TIMES
-from ..units import Units, speaking
+from ..units import Units
 from . import checks, effects, maps, parameters, places, times
 from .data import counts, covariates, neighbours, survey
 from .drawing import draw
@@ -111,19 +111,16 @@ def figures(
         if not outcomes:
             bar = threshold_of(fit, "", threshold)
             return _drawn(catalogue(fit, predictions.get(""), boundaries, bar))
-        with speaking(None):
-            common = list(catalogue(fit, None, boundaries, None))
-            drawn, names = _drawn(common), {entry.name for entry in common}
-            for name in dict.fromkeys([*outcomes, *predictions]):
-                if name in outcomes:
-                    bar = threshold_of(fit, name, threshold)
-                    entries = catalogue(outcomes[name], predictions.get(name), boundaries, bar)
-                else:
-                    entries = of_prediction(
-                        fit_for_either(fit, name), predictions[name], boundaries
-                    )
-                own = _drawn(entry for entry in entries if entry.name not in names)
-                drawn |= {f"{name}_{title}": figure for title, figure in own.items()}
+        common = list(catalogue(fit, None, boundaries, None))
+        drawn, names = _drawn(common), {entry.name for entry in common}
+        for name in dict.fromkeys([*outcomes, *predictions]):
+            if name in outcomes:
+                bar = threshold_of(fit, name, threshold)
+                entries = catalogue(outcomes[name], predictions.get(name), boundaries, bar)
+            else:
+                entries = of_prediction(fit_for_either(fit, name), predictions[name], boundaries)
+            own = _drawn(entry for entry in entries if entry.name not in names)
+            drawn |= {f"{name}_{title}": figure for title, figure in own.items()}
     return drawn
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from ...data_schemas import DataError
+from ...data_schemas import Data, DataError
 from ...data_schemas.frozen import description
 from ...data_schemas.sources import MapSource
 from ...fitting import Fit, FitWarning
@@ -55,6 +55,18 @@ class Results:
         regions = self.totals if isinstance(self.totals, gpd.GeoDataFrame) else None
         return self.plan.districts if self.plan else regions
 
+    def shown(self, data: Data) -> "Results":
+        """Without any totals of the data's own rows that are of under five people."""
+        if self.totals is None or isinstance(self.totals, gpd.GeoDataFrame):
+            return self
+        return replace(self, totals=Withheld(data).without_groups(self.totals))
+
+    def tables(self) -> Iterator[Captioned]:
+        if self.totals is not None:
+            yield captions.of_totals(self.totals)
+        if self.plan is not None:
+            yield from captions.of_plan(self.plan)
+
     def entries(self) -> Iterator[Entry]:
         if isinstance(self.totals, gpd.GeoDataFrame):
             caption = "Each region's estimate, weighted by population, and its standard deviation."
@@ -78,19 +90,8 @@ class Chapter:
     notes: list[str] = field(default_factory=list)
     withheld: str = ""
     facts: list[tuple[str, str]] = field(default_factory=list)
-    plan: TreatmentPlan | None = None
-    totals_notes: list[str] = field(default_factory=list)
+    results: Results | None = None
     figures: list[dict[str, object]] = field(default_factory=list)
-
-    def add(self, results: Results, totals: pd.DataFrame | None) -> None:
-        """``totals`` are those of the results that may be shown."""
-        self.entries += results.entries()
-        if totals is not None:
-            self.tables.append(captions.of_totals(totals))
-            self.totals_notes = totals.attrs.get("notes", [])
-        if results.plan is not None:
-            self.tables += captions.of_plan(results.plan)
-            self.plan = results.plan
 
     def leave_out(self, common: "Chapter") -> None:
         """Whatever another has already."""
@@ -114,20 +115,19 @@ class Chapter:
 
 def of_outcome(fit: Fit, results: Results, threshold: float | None) -> Chapter:
     data, withheld, borders = fit.model.data, Withheld(fit.model.data), results.borders
+    results = results.shown(data)
     prediction, totals, forecast = results.prediction, results.totals, None
     if prediction is not None and is_forecast(prediction, fit):
         forecast, prediction = shown_forecast(prediction), None
-    if totals is not None and not isinstance(totals, gpd.GeoDataFrame):
-        totals = withheld.without_groups(totals)
     graph, shapes = data.geometry.graph, data.geometry.shapes()
     if borders is None and data.shares is not None and shapes is not None:
         borders = gpd.GeoDataFrame(geometry=shapes)  # within which nothing was observed
-    entries = list(catalogue(fit, prediction, borders, threshold))
+    entries = [*catalogue(fit, prediction, borders, threshold), *results.entries()]
     if first := headline(fit, prediction, totals, borders):
         entries.insert(0, first)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the page says so
         made = tables_of(fit, LEVEL, threshold, {}, effects_by_area=False)
-    tables = list(captions.of_fit(fit, made))
+    tables = [*captions.of_fit(fit, made), *results.tables()]
     if forecast is not None:
         entries += of_forecast(fit, forecast, borders)
         tables += captions.of_forecast(fit, forecast)
@@ -139,7 +139,7 @@ def of_outcome(fit: Fit, results: Results, threshold: float | None) -> Chapter:
         remarks["maps"] = (
             "These maps show the surveyed sites only: no prediction on a grid was given."
         )
-    chapter = Chapter(
+    return Chapter(
         _worded(findings(fit, prediction, totals, forecast), fit),
         entries,
         tables,
@@ -147,9 +147,8 @@ def of_outcome(fit: Fit, results: Results, threshold: float | None) -> Chapter:
         notes=[shown_note(note, data) for note in fit.model.notes],
         withheld=withheld.note,
         facts=withheld.facts() + ([] if graph is None else description(graph)[1:]),
+        results=results,
     )
-    chapter.add(results, totals)
-    return chapter
 
 
 def in_common(fit: Fit, boundaries: MapSource | None) -> Chapter:
@@ -164,17 +163,17 @@ def in_common(fit: Fit, boundaries: MapSource | None) -> Chapter:
 
 def of_either(fit: Fit, results: Results) -> Chapter:
     """It has no data of its own. The fit is that of any outcome that is a prevalence."""
-    prediction, totals = results.prediction, results.totals
-    chapter = Chapter(
-        _worded(findings_of_results(fit, prediction, totals), fit),
-        [] if prediction is None else list(of_prediction(fit, prediction, results.borders)),
-        [],
-        notes=["This is the share with at least one, if at any place they are independent."],
+    results, prediction = results.shown(fit.model.data), results.prediction
+    maps = [] if prediction is None else of_prediction(fit, prediction, results.borders)
+    return Chapter(
+        _worded(findings_of_results(fit, prediction, results.totals), fit),
+        [*maps, *results.entries()],
+        list(results.tables()),
+        notes=[
+            "This is the share of people with at least one, if at any place those are independent."
+        ],
+        results=results,
     )
-    if totals is not None and not isinstance(totals, gpd.GeoDataFrame):
-        totals = Withheld(fit.model.data).without_groups(totals)
-    chapter.add(results, totals)
-    return chapter
 
 
 def _worded(found: list[Finding], fit: Fit) -> list[Said]:

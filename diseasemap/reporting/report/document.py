@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from importlib.metadata import version
@@ -118,26 +117,23 @@ def report(
     either = [name for name in predictions | regions | plans if name not in fits]
     every = fits | {name: fit_for_either(fit, name) for name in either}
     thresholds = {name: threshold_of(fit, name, threshold) for name in fits}
-    words = {}
-    with speaking(None) if outcomes else nullcontext():  # no caller's words suit them all
-        for name, own in every.items():
-            words[name] = _words(
-                own,
-                option_of(fit, name, "per", per),
-                option_of(fit, name, "unit", unit),
-                cases=option_of(fit, name, "cases", cases),
-                denominator=option_of(fit, name, "denominator", denominator),
-            )
+    words = {
+        name: _words(
+            own,
+            option_of(fit, name, "per", per),
+            option_of(fit, name, "unit", unit),
+            cases=option_of(fit, name, "cases", cases),
+            denominator=option_of(fit, name, "denominator", denominator),
+        )
+        for name, own in every.items()
+    }
 
     with handing_on(disclose=disclose), sharing():
-        judged = verdict(
-            fit
-        )  # first, so that the checks' draws and the risks' are not held together
-        made, common = {}, None
-        if outcomes:
-            with speaking(None):
-                common = chapters.in_common(fit, boundaries)
-                common.draw(progress)
+        # First, so that the checks' draws and the risks' are not held together.
+        judged = verdict(fit)
+        made, common = {}, chapters.in_common(fit, boundaries) if outcomes else None
+        if common:
+            common.draw(progress)
         for name, own in every.items():
             given = predictions.get(name), regions.get(name), plans.get(name)
             results = chapters.Results(*given, boundaries)

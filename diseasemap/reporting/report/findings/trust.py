@@ -29,7 +29,7 @@ _MEANINGS = {
     "separation": "a group has no case, or nothing else",
     "boundary": "a prevalence is close to 100%",
     "accuracy": "the data say little about the test's accuracy",
-    "spacing": "the field's nodes are so far apart that its maps are too smooth and too sure",
+    "spacing": "the field's nodes are so far apart that its maps lack detail",
 }
 
 
