@@ -42,8 +42,8 @@ def test_tables_in_blocks_equal_sums_over_all_the_draws(fit, monkeypatch):
 
 
 def test_a_report_reads_the_risks_once_and_keeps_nothing(fit, tmp_path, monkeypatch):
-    reads, select = [], row_draws.select
-    monkeypatch.setattr(row_draws, "select", lambda *given: reads.append(1) or select(*given))
+    reads, read = [], row_draws.posterior_of
+    monkeypatch.setattr(row_draws, "posterior_of", lambda *given: reads.append(1) or read(*given))
     dm.report(fit, tmp_path / "report.html", progress=False)
     assert len(reads) == 1
     dm.predict(fit)

@@ -21,6 +21,7 @@ from ...data_schemas.words import Words
 from ...fitting import Fit
 from ...prediction import TreatmentPlan
 from ...prediction.sharing import forget, sharing
+from ...prediction.trust import outcome_attrs
 from ..disclosure import handing_on
 from ..formatting import capitalised, joined
 from ..outcomes import ByOutcome, by_outcome, fit_for_either, option_of, outcomes_of, threshold_of
@@ -191,4 +192,6 @@ def _title(fit: Fit, words: Words | None) -> str:
     if not quantity.is_counted:
         what = Units.of_model(fit.model).noun
     where = f"{data.geometry.preposition} {counted(len(data.geometry), data.geometry.noun)}"
+    if outcome := outcome_attrs(fit, None).get("outcome"):
+        what = f"{outcome}: {what}"
     return capitalised(f"{joined(list(data.outcome_names)) or what} {where}")
