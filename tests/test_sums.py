@@ -259,3 +259,44 @@ def test_a_pixel_gets_back_the_variance_between_the_nodes_and_keeps_its_mean():
     carried = np.mean((weights @ np.exp(-3 * km / 60) * weights.toarray()).sum(axis=1))
     rest = (np.log(found["upper"] / found["lower"]).mean().item() / 2 / 1.96) ** 2
     assert rest == pytest.approx(0.25 * (1 - carried), rel=0.05) and carried < 0.8
+
+
+@pytest.mark.parametrize("exposure", ["population", "expected"])
+@pytest.mark.parametrize("column", ["n", "people"])
+def test_smaller_areas_add_up_to_their_districts_whatever_their_column_is_called(exposure, column):
+    districts = pd.DataFrame({"id": ["a", "b"], "cases": [30, 80], "n": [40.0, 70.0]})
+    graph = dm.Neighbours.from_edges([("a", "b")])
+    counts = dm.AreaCounts(districts, graph, area="id", cases="cases", **{exposure: "n"})
+    wards = pd.DataFrame({"id": list("aabbb"), column: [900, 300, 200, 500, 700], "x": range(5)})
+    model = dm.compose(counts.over(wards, population=column), t.Linear("x"), family="poisson")
+    fit = small.fit_of(model, small.random_values(model, 5))
+    by_ward, fitted = (
+        dm.aggregate(fit, wards, "id", seed=1),
+        dm.aggregate(fit, regions="id", seed=1),
+    )
+    np.testing.assert_allclose(by_ward[["exposure", "cases"]], fitted[["exposure", "cases"]])
+    named = dm.aggregate(fit, wards, "id", population=column)
+    np.testing.assert_allclose(named["mean"], fitted["mean"])
+    assert ("cases" in named) == (exposure == "population")
+    with pytest.raises(dm.DataError, match="column of people"):
+        dm.aggregate(fit, wards.drop(columns=column))
+
+
+def test_relative_risks_over_another_raster_still_give_cases_as_expected():
+    made = example()[0]
+    table = made.table.assign(
+        expected=made.table["people"] * np.linspace(0.002, 0.009, len(made.table))
+    )
+    counts = dm.AreaCounts(table, made.graph, area="district", cases="cases", expected="expected")
+    model = dm.compose(
+        counts.over(made.grid, population=made.population), t.Linear("vegetation"), t.IID()
+    )
+    fit = small.fit_of(model, small.random_values(model, 5))
+    fitted = dm.aggregate(fit, seed=1)["cases"].item()
+    later = dm.aggregate(
+        fit, made.grid, made.polygons, id="district", population=made.population * 1.1
+    )
+    assert later["cases"].sum() == pytest.approx(1.1 * fitted, rel=1e-3)
+    assert later["population"].sum() == pytest.approx(1.1 * table["people"].sum(), rel=1e-3)
+    pixels = dm.predict(fit, made.grid)
+    assert (pixels["mean"] * pixels["exposure"]).sum() == pytest.approx(fitted, rel=1e-6)

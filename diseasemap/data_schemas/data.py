@@ -191,8 +191,8 @@ class Data(Frozen):
         regions: "GeoSeries",
         population: RasterSource,
         density: bool | None,
-    ) -> tuple[Rows, sparse.csc_array]:
-        """If a map's pixels are `Rows.split`: their pieces, and their people in each region."""
+    ) -> tuple[Rows, sparse.csc_array, np.ndarray]:
+        """If a map's pixels are `Rows.split`: their pieces, and their exposures and people."""
         raise NotImplementedError
 
     def with_lags(self, lags: Sequence[Lag]) -> Self:

@@ -12,9 +12,10 @@ from .grid import Grid
 from .history import History
 from .periods.parts import time_cells
 from .pieces import Pieces
+from .quantity import RELATIVE_RISK
 from .rows import Coordinate, Held, Labels, Rows, Split, owners, plain, row_labels
 from .sources import RasterSource
-from .validation.columns import has_column
+from .validation.columns import has_column, read_people
 from .validation.coordinates import has_geometry
 from .validation.options import whole_number
 
@@ -44,13 +45,15 @@ class FineRows:
 
         pieces, shares = sharing.of_pixels(self.data.geometry, grid, self.fitted)
         parts, when = self._in_areas(pieces, at, ahead)
-        split = Split(replace(parts, exhaustive=True, classes=grid._classes - set(at)), shares)
         attrs = {"kind": "grid", "crs": grid.crs.to_wkt(), **when}
         labels = Labels(("y", "x"), {"y": grid.y, "x": grid.x}, attrs, grid)
         if np.isfinite(pieces.people).all():
-            exposure = pieces.people * self._exposure_a_person(parts)[pieces.area]
-            image = labels.fold(np.bincount(owners(shares), exposure, shares.shape[0]))
-            labels = replace(labels, coords={**labels.coords, "exposure": (labels.dims, image)})
+            exposure, pixel = pieces.people * self._exposure_a_person(parts), owners(shares)
+            totals = np.bincount(pixel, exposure, shares.shape[0])
+            shares.data = exposure / totals[pixel]
+            coords = {**labels.coords, "exposure": (labels.dims, labels.fold(totals))}
+            labels = replace(labels, coords=coords)
+        split = Split(replace(parts, exhaustive=True, classes=grid._classes - set(at)), shares)
         return replace(
             Rows.of(grid.table(), {}, shares.shape[0]),
             labels=labels,
@@ -65,28 +68,32 @@ class FineRows:
         regions: "GeoSeries",
         population: RasterSource,
         density: bool | None,
-    ) -> tuple[Rows, sparse.csc_array]:
-        """The pieces of a map's pixels, and their people in each region: region by piece.
+    ) -> tuple[Rows, sparse.csc_array, np.ndarray]:
+        """The pieces of a map's pixels; their exposures, region by piece; each region's people.
 
         The raster that was fitted shares out the counts' own exposures, as it did then. So the
-        total of an area's pixels is its fitted total. Any other raster is taken as it is.
+        total of an area's pixels is its fitted total. Any other raster is taken as it is, but that
+        its people still have their area's expected cases a head.
         """
         from .population import residents, sharing  # slow to import
 
         assert pixels.split is not None
         split, shapes = pixels.split(), sharing.outlines(self.data.geometry)
         people = sharing.by_region(self.data.geometry, grid, split, regions, population, density)
-        if residents.has_totals(population, density, shapes, self.fitted.totals):
-            factor = self._exposure_a_person(split.pieces)[split.pieces.indices["area"]]
-            people = people @ sparse.diags_array(factor)
-        inhabited = np.unique(people.nonzero()[1])
-        return split.pieces.take(inhabited), sparse.csc_array(people[:, inhabited])
+        exposures, are_expected = people, self.data.outcome.quantity.measure == RELATIVE_RISK
+        if are_expected or residents.has_totals(population, density, shapes, self.fitted.totals):
+            exposures = people @ sparse.diags_array(self._exposure_a_person(split.pieces))
+        inhabited = np.unique(exposures.nonzero()[1])
+        totals = (people if are_expected else exposures).sum(axis=1)
+        return split.pieces.take(inhabited), sparse.csc_array(exposures[:, inhabited]), totals
 
     def _exposure_a_person(self, rows: Rows) -> np.ndarray:
-        """By area, at the time of these rows. An unknown exposure takes the usual figure."""
-        time = rows.indices.get("time", np.zeros(1, int))[:1]
-        ratios = History(self.data).exposure(time) / self.fitted.totals
-        return np.where(np.isnan(ratios), np.nanmedian(ratios), ratios)
+        """In each row's area, at its time. An unknown exposure takes the usual figure."""
+        area = rows.indices["area"]
+        times, step = np.unique(rows.indices.get("time", 0 * area), return_inverse=True)
+        exposure = History(self.data).exposure(times).reshape(-1, len(times))
+        ratios = exposure / self.fitted.totals[:, None]
+        return np.where(np.isnan(ratios), np.nanmedian(ratios), ratios)[area, step]
 
     def _smaller_areas(self, table: pd.DataFrame, at: Held, ahead: int | None) -> Rows:
         from .population import sharing  # slow to import
@@ -103,7 +110,15 @@ class FineRows:
         rows, when = self._in_areas(pieces, at, ahead, time)
         if when and ahead is None and column not in at:
             warn(f"The rows have no column {column!r}, so they are for {when['at']}.")
-        return replace(rows, labels=Labels(("row",), coords, {"kind": "rows", **when}))
+
+        def exposure() -> np.ndarray:
+            """Their part of their areas', which no column that they share with those can give."""
+            assert self.fitted.column is not None
+            return read_people(table, self.fitted.column) * self._exposure_a_person(rows)
+
+        labels = Labels(("row",), coords, {"kind": "rows", **when})
+        known = self.fitted.column is not None and has_column(table.columns, self.fitted.column)
+        return replace(rows, labels=labels, exposure=exposure if known else None)
 
     def _in_areas(
         self, pieces: Pieces, at: Held, ahead: int | None, time: np.ndarray | None = None

@@ -20,6 +20,7 @@ from .observations import Observations
 from .outcome import Outcome
 from .points import PointCounts, PointSurvey
 from .rows import Rows
+from .samples.placing import REACH_KM, areas_holding
 from .samples.sample import SampleSurvey
 from .times import TimeAxis
 from .validation.labels import match
@@ -104,9 +105,10 @@ class Joint(Data):
         every = [member.geometry for member in self.members.values()]
         mapped = next((each for each in every if each.graph is not None), None)
         sites = None if self._sites is None else self._sites[0]
-        if mapped is None or any(
-            self._areas_of(m.rows, m, mapped) is None for m in self.members.values()
-        ):
+        if mapped is None:
+            return CommonPlaces(sites=sites)
+        areas = (self._areas_of(member.rows, member, mapped) for member in self.members.values())
+        if any(each is None or (each < 0).any() for each in areas):
             return CommonPlaces(sites=sites)
         return CommonPlaces(mapped.graph, sites, mapped.column)
 
@@ -124,22 +126,33 @@ class Joint(Data):
     def observed_sites(self) -> Locations:
         return _together([member.observed_sites for member in self.members.values()]).distinct()[0]
 
+    def off_the_map(self) -> str:
+        """Which rows, if any, keep the outcomes from having areas in common."""
+        graphs = (m.geometry for m in self.members.values() if m.geometry.graph is not None)
+        if (mapped := next(graphs, None)) is not None:
+            for name, member in self.members.items():
+                area = self._areas_of(member.rows, member, mapped)
+                if area is not None and (area < 0).any():
+                    rows = member.name_rows(np.flatnonzero(area < 0))
+                    return Message("In {!r}, these lie in none of the areas: {}. ", name, rows)
+        return ""
+
     @staticmethod
     def _areas_of(rows: Rows, member: Data, common: Geometry) -> np.ndarray | None:
-        """By label, or for points by the polygon that holds each. None if some row has none."""
+        """By label, or for points by the polygon that holds each; -1 where there is none."""
         if member.geometry.graph is not None:
             own = match(member.geometry.labels.to_series(), common.labels)[0]
             area = own[rows.indices["area"]]
         elif rows.places is not None and (shapes := common.shapes()) is not None and shapes.crs:
-            from geopandas import GeoSeries  # slow to import
-
-            points = GeoSeries.from_xy(*rows.places.to_crs(shapes.crs).xy.T)
-            point, holder = shapes.sindex.query(points, "intersects")
-            area = np.full(len(rows), -1)
-            area[point] = holder
+            reach, km = REACH_KM, rows.places.cartesian_km
+            if (
+                rows.exhaustive and len(km) > 1
+            ):  # a pixel may reach the map, though its centre is off
+                reach += np.linalg.norm(km[1:] - km[0], axis=1).min()
+            area = areas_holding(rows.places, shapes, reach)[0]
         else:
             return None
-        return area if (area >= 0).all() else None
+        return area
 
     @property
     def time_column(self) -> str | None:
@@ -152,7 +165,7 @@ class Joint(Data):
         member, geometry = self.members[name], self.geometry
         indices = {"disease": np.full(len(rows), self.outcome_names.index(name))}
         area = None if geometry.graph is None else self._areas_of(rows, member, geometry)
-        if area is not None:
+        if area is not None and (area >= 0).all():
             indices["area"] = area
         if self._sites is not None and "site" in rows.indices:
             indices["site"] = self._sites[1][name][rows.indices["site"]]

@@ -177,7 +177,7 @@ class Panel(Data):
         regions: "GeoSeries",
         population: RasterSource,
         density: bool | None,
-    ) -> tuple[Rows, sparse.csc_array]:
+    ) -> tuple[Rows, sparse.csc_array, np.ndarray]:
         assert self._pieces is not None
         return FineRows(self, self._pieces).in_regions(grid, pixels, regions, population, density)
 

@@ -30,6 +30,8 @@ class Pieces:
         What one is called: "pixel" or "smaller area".
     spacing_km
         Of the nodes that carry a field. None if the pieces have no places.
+    column
+        That of the people, if the pieces came from a table.
     """
 
     area: np.ndarray
@@ -38,6 +40,7 @@ class Pieces:
     places: Locations | None
     noun: str
     spacing_km: float | None = None
+    column: str | None = None
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -142,6 +145,7 @@ class Pieces:
             "crs": None if places is None else places.crs.to_wkt(),
             "noun": self.noun,
             "spacing_km": self.spacing_km,
+            "column": self.column,
         }
 
     @classmethod
@@ -149,4 +153,4 @@ class Pieces:
         places = None if state["xy"] is None else Locations(state["xy"], state["crs"])
         table = unpack("table", state).reindex(range(len(state["area"])))
         area, people = np.array(state["area"]), np.array(state["people"])
-        return cls(area, people, table, places, state["noun"], state["spacing_km"])
+        return cls(area, people, table, places, state["noun"], state["spacing_km"], state["column"])

@@ -218,6 +218,7 @@ class OutcomeFit(Fit):
         return self._whole
 
     def save(self, path: str | PathLike[str], *, keep: bool | str | Sequence[str] = False) -> None:
+        """Write the whole fit, with the data of every outcome."""
         self._whole.save(path, keep=keep)
 
     @cached_property

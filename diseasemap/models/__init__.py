@@ -23,6 +23,7 @@ FACTORIES: dict[str, Callable[..., Model]] = {
         areal,
         fay_herriot,
         points,
+        within_areas,
         shared_component,
         subset_gp,
         varying_coefficients,

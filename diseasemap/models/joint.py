@@ -164,8 +164,9 @@ def _shared(
         except DataError as error:
             raise DataError(
                 Message(
-                    "The outcomes cannot share {!r}. {} They have in common {}.",
+                    "The outcomes cannot share {!r}. {}{} They have in common {}.",
                     term.term,
+                    support.off_the_map(),
                     error,
                     _what_is_common(support),
                 )
@@ -199,7 +200,8 @@ class SeenFromOutcome(Component):
             located = self.inner.locate(lifted)
         except KeyError as index:
             raise DataError(
-                f"{self.symbol} needs the {index.args[0]} of every row, and some have none."
+                f"{self.symbol} needs the {index.args[0]} of every row, and some have none. "
+                "Leave out the places that lie off the map."
             ) from None
         return None if located is None else (len(rows), located)
 

@@ -18,6 +18,7 @@ from ..data_schemas import Data, DataError
 from ..data_schemas.errors import listing
 from ..data_schemas.joint import Joint
 from ..data_schemas.messages import Message
+from .building.parameters import PriorChoices
 from .families import Family
 from .model import Model
 
@@ -118,6 +119,26 @@ class OutcomeModel(Model):
         assert isinstance(data, Data)
         others = self.whole.data.with_member(self.outcome_name, data)
         return self.whole.with_data(others).of(self.outcome_name)
+
+    def with_priors(self, priors: PriorChoices) -> Model:
+        """The other outcomes keep theirs."""
+        start, whole = f"{self.outcome_name}_", self.whole
+        if not isinstance(priors, Mapping):
+            return whole.with_priors(priors).of(self.outcome_name)
+        own = {name.removeprefix(start) for name in whole.declared if name.startswith(start)}
+        common = self.declared.keys() - own
+        others = {
+            name: each.prior
+            for name, each in whole.declared.items()
+            if each.given and name not in common and not name.startswith(start)
+        }
+        # A scale may be named by its sd, its variance or its precision.
+        stems = {name.rpartition("_")[0] for name in common if self.declared[name].power}
+        ours = {
+            name if name in common or name.rpartition("_")[0] in stems else start + name: prior
+            for name, prior in priors.items()
+        }
+        return whole.with_priors(others | ours).of(self.outcome_name)
 
     def _rebuilt(self, *arguments: object) -> NoReturn:
         raise DataError("This is one outcome of a model of several. Change the whole model.")

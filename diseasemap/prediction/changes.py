@@ -107,7 +107,7 @@ def change(
         rows, weights = first.rows.followed_by(second.rows), [first.weights, second.weights]
         predictor = draws_at(fit, outcome, rows, draws=draws, apparent=apparent, rng=rng)
         total = predictor.add_up(sparse.block_diag(weights, "csc"), progress)
-        sizes = total.sizes if model.data.weights_are_exposures else None
+        sizes = total.sizes if model.data.weights_are_exposures and first.gives_cases else None
         result = first.table(_contrasts(total.means, sizes, summarise, has_ratio))
         result.attrs.update(level=summarise.level, **provenance(fit) | outcome_attrs(fit, outcome))
         notes, held = list(first.notes), [each.attrs.get("at") for each in (first, second)]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data_schemas import DataError, Rows
+from ..data_schemas.messages import Message
 from ..fitting import Fit
 from ..models.joint import SeenFromOutcome
 from .predictor import Apparent, Predictor
@@ -37,7 +38,7 @@ def draws_at(
     apparent: Apparent,
     rng: np.random.Generator,
 ) -> RowDraws:
-    """Of one outcome, or of any of several. ``fit`` is already that of the first."""
+    """Of one outcome, or of any of several. ``fit`` is the one from `fit_of`."""
 
     def of(one: Fit) -> Predictor:
         sites, own = one.model.data.geometry.sites, rows
@@ -47,7 +48,7 @@ def draws_at(
 
     if outcome is None or isinstance(outcome, str) or len(outcome) == 1:
         return of(fit)
-    fits = [fit.whole.of(name) for name in dict.fromkeys(outcome)]
+    fits = [fit.whole.of(name) for name in sorted(set(outcome))]
     if rows.places is None or "site" in rows.indices or rows.split is not None:
         raise DataError("The chance of either is for a grid, or for a table of places.")
     if not all(each.model.likelihood.bounded for each in fits):
@@ -55,6 +56,12 @@ def draws_at(
     if any(each.model.data.geometry.sites is None for each in fits):
         raise DataError("The chance of either is for outcomes that are all at points.")
     parts = [of(each) for each in fits]
-    if any(isinstance(noise, SeenFromOutcome) for part in parts for noise in part.averaged):
-        raise DataError("The chance of either cannot average over noise that the outcomes share.")
+    shared = any(isinstance(noise, SeenFromOutcome) for part in parts for noise in part.averaged)
+    if shared and nugget != "omit":
+        raise DataError(
+            Message(
+                "The chance of either cannot allow for noise that the outcomes share. Give each "
+                'its own nugget, or predict the median village with `nugget="omit"`.'
+            )
+        )
     return Either(parts, list(dict.fromkeys(outcome)))

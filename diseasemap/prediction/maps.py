@@ -124,6 +124,8 @@ def predict(
     summarise, rng = Summariser.of(thresholds, level), np.random.default_rng(seed)
     cores = None if cores is None else whole_number("cores", cores, 1)
     data, rows = fit.model.data, rows_for(fit.model, where, at, ahead)
+    if where is None and not isinstance(outcome, str | None):
+        raise DataError("The chance of either is for a grid, or for a table of places.")
     disease = disease_of(fit, outcome)
     if fit.model.likelihood.bounded:
         summarise.require_proportions()
@@ -134,13 +136,7 @@ def predict(
         limits = None if limits is None else limits[rows.indices["disease"] == disease]
         rows = of_disease(rows, disease)
     source: RowDraws
-    if (
-        rows.own
-        and data.coords
-        and not isinstance(outcome, list | tuple)
-        and not np.any(apparent)
-        and limits is None
-    ):
+    if rows.own and data.coords and not np.any(apparent) and limits is None:
         source = benchmarked(fit, draws) if benchmark else fitted(fit, draws)
         result = summarised(data, Stored(rows, source.quantity, source.values), summarise, joint)
     elif benchmark:

@@ -79,7 +79,7 @@ class Predictor(RowDraws):
                 Message(
                     "The rows have no column {}, so its levels are averaged over. For particular "
                     "levels add it, or name one with `at=`.",
-                    listing(absent),
+                    listing(dict.fromkeys(absent)),
                 )
             )
         self.averaged = unplaced

@@ -145,8 +145,7 @@ def prior_sensitivity(
 
 def _alternatives(model: Model) -> dict[str, PriorChoices]:
     given = model.options.get("priors")
-    own = given if isinstance(given, Mapping) else {}
-    wide = dict(own)
+    wide = {name: each.prior for name, each in model.declared.items() if each.given}
     for name, parameter in model.declared.items():
         if parameter.power:
             wide.pop(name, None)

@@ -1,13 +1,15 @@
 """Whether a fit can be used, and when its results should not be trusted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..data_schemas.errors import DataError, warn
 from ..data_schemas.messages import Message
 from ..data_schemas.validation.options import require
 from ..fitting import Fit, FitWarning
 from ..fitting.diagnostics.failures import failure_by
-from ..models import require_unedited
+from ..fitting.result import OutcomeFit
+from ..models import Model, require_unedited
 from ..models.outcomes import OutcomeModel
 
 type Outcomes = str | Sequence[str] | None
@@ -20,12 +22,26 @@ def require_fit(fit: Fit, action: str) -> None:
 
 
 def fit_of(fit: Fit, outcome: Outcomes, action: str) -> Fit:
-    """The fit as this outcome sees it, or the first of these."""
+    """The fit as this outcome sees it; or one that can make the rows for all of these."""
     if isinstance(fit, Fit) and disease_of(fit, outcome) is None:
-        names = [outcome] if outcome is None or isinstance(outcome, str) else [*outcome, None]
-        fit = fit.of(names[0])
+        if outcome is None or isinstance(outcome, str):
+            fit = fit.of(outcome)
+        else:
+            fit = _for_all(fit, outcome)
     require_fit(fit, action)
     return fit
+
+
+def _for_all(fit: Fit, outcomes: Sequence[str]) -> Fit:
+    """That of the outcome that was seen last, which now takes the covariates of them all."""
+    models = [fit.model.of(name) for name in sorted(outcomes)] or [fit.model.of(None)]
+
+    def last_time(model: Model) -> str:
+        return "" if model.data.times is None else str(model.data.times[-1])
+
+    latest = max(models, key=last_time)
+    variables = list(dict.fromkeys(name for model in models for name in model.total.variables))
+    return OutcomeFit(fit, replace(latest, total=replace(latest.total, variables=variables)))
 
 
 def disease_of(fit: Fit, outcome: Outcomes) -> int | None:

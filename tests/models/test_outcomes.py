@@ -252,3 +252,36 @@ def test_one_disease_of_a_table_can_be_named_as_the_outcome():
     what_if = {"before": {}, "after": {"x": 0}, "regions": "all"}
     found, every = dm.change(fit, outcome="two", **what_if), dm.change(fit, **what_if)
     assert found["cases"].item() == pytest.approx(every["cases"]["all", "two"])
+
+
+def test_either_does_not_depend_on_the_order_of_the_outcomes():
+    data = {"a": survey(1, time="year"), "b": survey(4, time="year")}
+    model = dm.compose(data, t.Shared(t.RandomWalk()), t.Only("a", t.Linear("x")))
+    fit, places = small.fit_of(model, small.random_values(model, 4)), sites(5, 3)[["lon", "lat"]]
+    with pytest.warns(dm.DataWarning, match="predicted for 2006"):
+        one, other = (dm.predict(fit, places, outcome=list(o), at={"x": 1}) for o in ("ab", "ba"))
+    np.testing.assert_allclose(one["mean"], other["mean"])
+
+
+def test_surveys_share_an_effect_with_the_areas_that_hold_them():
+    made = dm.datasets.simulate_surveys_and_clinics(30, districts=16, pixels=300, seed=1)
+    counts = dm.datasets.simulate_district_totals(16, pixels=300, field_sd=0.7, seed=1).data
+    inside = made.data["surveys"].take(np.arange(12))
+    model = dm.compose({"surveys": inside, "clinics": counts}, t.Shared(t.BYM2()))
+    point, fit = small.repeated(model, 2)
+    found = dm.predict(fit, made.grid, outcome="surveys")["mean"].to_numpy()[made.grid.mask]
+    levels = expit(point["surveys_intercept"] + point["delta"] * point["shared"])
+    assert np.abs(found[:, None] - levels).min(axis=1).max() < 1e-6
+    table = inside.table.assign(x=lambda rows: rows.x + 9 * (rows.index == 3))
+    astray = dm.PointSurvey(table, positive="positive", examined="examined", crs=inside.crs)
+    with pytest.raises(dm.DataError, match="In 'surveys', these lie in none of the areas: row 3"):
+        dm.compose({"surveys": astray, "clinics": counts}, t.Shared(t.BYM2()))
+
+
+def test_an_outcome_can_be_given_other_priors_while_the_rest_keep_theirs():
+    narrow, wide = dm.priors.Normal(0, sd=1), dm.priors.HalfNormal(sd=3)
+    model = JOINT["species"]().with_priors({"beta": narrow})
+    changed = model.outcomes["b"].with_priors({"shared_sd": wide, "nugget_sd": wide}).whole.priors
+    assert (changed["a_beta"], changed["shared_sd"], changed["b_nugget_sd"]) == (narrow, wide, wide)
+    assert changed["b_beta"] != narrow
+    assert dm.prior_sensitivity(dm.fit(model, **QUICK).of("b"), seed=1, progress=False)

@@ -17,7 +17,7 @@ from ..messages import Message
 from ..pieces import Pieces
 from ..rows import Split, owners
 from ..sources import RasterSource
-from ..validation.columns import find_column, has_column, numbers
+from ..validation.columns import find_column, has_column, read_people
 from ..validation.coordinates import has_geometry
 from ..validation.labels import positions_of
 from ..validation.rows import Problems
@@ -113,10 +113,7 @@ def _uncovered(areas: Areas, grid: Grid, found: Residents) -> list[str]:
 
 def of_table(areas: Areas, table: pd.DataFrame, population: str, reserved: list[str]) -> Pieces:
     """A piece for each row. The ``reserved`` columns are the counts' own."""
-    column, problems = find_column(table, population), Problems(table)
-    people = numbers(problems, column, required=True)
-    problems.add(people < 0, f"{column!r} is negative", "Give numbers of people.", column)
-    problems.refuse()
+    column, people = find_column(table, population), read_people(table, population)
     pieces = listed(areas, table, reserved)
     totals = np.bincount(pieces.area, people, len(areas))
     if len(empty := np.flatnonzero(totals <= 0)):
@@ -124,7 +121,7 @@ def of_table(areas: Areas, table: pd.DataFrame, population: str, reserved: list[
             f"The areas {areas.name(empty)} have no smaller area with any people, so there is "
             "nowhere for their cases to arise. Add rows for them to the table."
         )
-    return replace(pieces, people=np.array(people, float))
+    return replace(pieces, people=np.array(people, float), column=column)
 
 
 def unlike_populations(areas: Areas, pieces: Pieces, own: np.ndarray) -> list[str]:

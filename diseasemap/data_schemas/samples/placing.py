@@ -1,13 +1,19 @@
 """Find the area of each cluster from its coordinates."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, counted, warn
+from ..locations import Locations
 from ..messages import Message
 from ..neighbours import Neighbours
 from ..validation.columns import numbers
 from ..validation.rows import Problems
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 REACH_KM = 10  # DHS moves a cluster by up to this, to keep its people anonymous
 
@@ -27,22 +33,8 @@ def place_by_coordinates(
     problems.add(wild, f"{x!r} and {y!r} are not degrees", "Give longitude and latitude.", y)
     known &= ~wild
     spots, spot = np.unique(xy[known], axis=0, return_inverse=True)
-    from geopandas import GeoSeries  # slow to import
-
-    points = GeoSeries.from_xy((spots[:, 0] + 180) % 360 - 180, spots[:, 1], crs=4326)
-    shapes = polygons.reindex(graph.ids).reset_index(drop=True)
-
-    found = np.full(len(points), -1)
-    point, area = shapes.sindex.query(points.to_crs(shapes.crs), "intersects")
-    first = pd.Series(area).groupby(point).min()
-    found[first.index] = first
-    outside = np.flatnonzero(found < 0)
-    if len(outside) and len(outside) < len(points):
-        local = points[found >= 0].estimate_utm_crs()
-        near = shapes.to_crs(local).sindex.nearest(
-            points[outside].to_crs(local), return_all=False, max_distance=1000 * REACH_KM
-        )
-        found[outside[near[0]]] = near[1]
+    spots[:, 0] = (spots[:, 0] + 180) % 360 - 180
+    found, moved = areas_holding(Locations(spots), polygons.reindex(graph.ids), REACH_KM)
 
     place = np.full(len(xy), -1)
     place[known] = found[spot]
@@ -52,6 +44,25 @@ def place_by_coordinates(
         "Look for swapped columns or a wrong sign; or make them blank, if the place is unknown.",
         x,
     )
-    moved = int(np.sum(found[outside] >= 0))
     note = f"Gave the nearest area to {counted(moved, 'place')} under {REACH_KM} km off the map."
     return place, [warn(note)] if moved else []
+
+
+def areas_holding(
+    places: Locations, shapes: "GeoSeries", reach_km: float
+) -> tuple[np.ndarray, int]:
+    """Each place's position among the shapes, or -1; and how many were only within reach of one."""
+    from geopandas import GeoSeries  # slow to import
+
+    points, found = GeoSeries.from_xy(*places.xy.T, crs=places.crs), np.full(len(places), -1)
+    point, area = shapes.sindex.query(points.to_crs(shapes.crs), "intersects")
+    first = pd.Series(area).groupby(point).min()
+    found[first.index] = first
+    outside = np.flatnonzero(found < 0)
+    if len(outside) and len(outside) < len(points):
+        local = points[found >= 0].estimate_utm_crs()
+        near = shapes.to_crs(local).sindex.nearest(
+            points[outside].to_crs(local), return_all=False, max_distance=1000 * reach_km
+        )
+        found[outside[near[0]]] = near[1]
+    return found, int(np.sum(found[outside] >= 0))

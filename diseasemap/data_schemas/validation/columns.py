@@ -193,3 +193,12 @@ def require_values(problems: Problems, columns: Iterable[str] | str) -> None:
         blank = np.isnan(values) & ~unreadable if numeric else is_blank(cells)
         problems.add(blank, f"{column!r} is blank", "Fill it in.", column=column)
         problems.add(stray, f"{column!r} is not a number", "Write plain numbers.", column)
+
+
+def read_people(table: pd.DataFrame, name: str) -> np.ndarray:
+    """A column that has a number of people in every row."""
+    column, problems = find_column(table, name), Problems(table)
+    people = numbers(problems, column, required=True)
+    problems.add(people < 0, f"{column!r} is negative", "Give numbers of people.", column)
+    problems.refuse()
+    return people

@@ -10,13 +10,14 @@ import shapely
 from rasterio.features import shapes
 from scipy import sparse
 
-from ...data_schemas import Data, DataError, Grid, Rows
+from ...data_schemas import Data, DataError, Grid, Rows, as_table
 from ...data_schemas.errors import listing, warn
 from ...data_schemas.messages import Message
 from ...data_schemas.population.residents import NEARBY_KM, Residents, read_regions, residents
+from ...data_schemas.quantity import RELATIVE_RISK
 from ...data_schemas.rows import Held, plain
 from ...data_schemas.sources import MapSource, RasterSource
-from ...data_schemas.validation.columns import find_column, is_blank, numbers
+from ...data_schemas.validation.columns import find_column, has_column, is_blank, read_people
 from ...data_schemas.validation.labels import match
 from ...data_schemas.validation.rows import Problems
 from ...models import Model
@@ -43,6 +44,8 @@ class Groups:
         What else a table of the groups shows: their people, and their polygons.
     attrs, notes
         What was held at one level, and what a reader of the totals must know.
+    gives_cases
+        Whether a rate times a weight is a number of cases.
     """
 
     rows: Rows
@@ -52,6 +55,7 @@ class Groups:
     shapes: gpd.GeoSeries | None = None
     attrs: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    gives_cases: bool = True
 
     def of_disease(self, position: int | None) -> "Groups":
         if position is None:
@@ -111,7 +115,20 @@ def groups_for(
             rows = replace(rows, indices={k: v for k, v in rows.indices.items() if k not in held})
     else:
         rows = rows_for(model, where, at, ahead)
-    groups = of_rows(data, rows, regions, population if isinstance(population, str) else None)
+    column, sizes, are_exposures = population, None, True
+    if column is None and rows.exposure is None and where is not None and ahead is None:
+        column = data.exposure_column
+        if data.shares is not None and rows.split is None:  # the rows are smaller than the areas
+            raise DataError(Message("Name the smaller areas' column of people with `population=`."))
+    if isinstance(column, str) and where is not None:
+        if ahead is not None and rows.exhaustive:
+            raise DataError(Message("A forecast has its own exposures, so takes no `population=`."))
+        sizes = _people_in(as_table(where), column)
+        # A relative risk times people is no number of cases.
+        is_relative = data.outcome.quantity.measure == RELATIVE_RISK
+        are_exposures = not is_relative or (data.shares is None and column == data.exposure_column)
+    groups = of_rows(data, rows, regions, sizes)
+    groups = replace(groups, gives_cases=are_exposures)
     return replace(groups, attrs={"at": described(at)} if at else held_at(rows))
 
 
@@ -129,18 +146,21 @@ def on_grid(pixels: Rows, polygons: gpd.GeoDataFrame, people: Residents) -> Grou
 
 
 def _of_pieces(
-    pieces: Rows, people: sparse.csc_array, shapes: gpd.GeoSeries, attrs: Mapping[str, str]
+    pieces: Rows,
+    people: sparse.csc_array,
+    totals: np.ndarray,
+    shapes: gpd.GeoSeries,
+    attrs: Mapping[str, str],
 ) -> Groups:
     notes = ["Only the people who live in the fitted areas are counted."]
-    totals = people.sum(axis=1)
     if len(blank := shapes.index[totals == 0]):
         notes.append(warn(f"Regions {listing(blank)} have none of those, and so no estimate."))
     return Groups(pieces, people, shapes.index, {"population": totals}, shapes, attrs, tuple(notes))
 
 
-def of_rows(data: Data, rows: Rows, regions: Regions, population: str | None = None) -> Groups:
+def of_rows(data: Data, rows: Rows, regions: Regions, sizes: np.ndarray | None = None) -> Groups:
     """A group for each region, and within it for each time, disease and other index."""
-    sizes, notes = _sizes(data, rows, population), []
+    sizes, notes = _own_sizes(data, rows) if sizes is None else sizes, []
     if (unknown := np.isnan(sizes)).any():
         places = np.unique(rows.indices[data.geometry.noun][unknown])
         why = f"whose {data.outcome.exposure_name} is unknown."
@@ -169,27 +189,22 @@ def of_rows(data: Data, rows: Rows, regions: Regions, population: str | None = N
     return Groups(rows, weights_by(group, sizes), by, notes=tuple(notes))
 
 
-def _sizes(data: Data, rows: Rows, population: str | None) -> np.ndarray:
-    """Each row's weight: its exposure, or else the number in a column."""
-    if population is None and rows.exposure is not None:
+def _own_sizes(data: Data, rows: Rows) -> np.ndarray:
+    if rows.exposure is not None:
         return rows.exposure()
-    if population is None and rows.exhaustive:
-        return data.weights[rows.indices[data.geometry.noun]]
-    if population is None and not (population := data.exposure_column):
-        return np.ones(len(rows))
-    if not rows.has(population):
+    return data.weights[rows.indices[data.geometry.noun]] if rows.exhaustive else np.ones(len(rows))
+
+
+def _people_in(table: pd.DataFrame, column: str) -> np.ndarray:
+    if not has_column(table.columns, column):
         raise DataError(
             Message(
                 "The rows have no column {!r} to weight them by. Add it, or name their column "
                 "of people with `population=`.",
-                population,
+                column,
             )
         )
-    problems = Problems(rows.table([population]))
-    sizes = numbers(problems, population, required=True)
-    problems.add(sizes < 0, f"{population!r} is negative", "Give numbers of people.", population)
-    problems.refuse()
-    return sizes
+    return read_people(table, column)
 
 
 def region_of_each(rows: Rows, regions: Regions, data: Data) -> tuple[str, pd.Index]:

@@ -44,7 +44,7 @@ class RegionDraws:
     @classmethod
     def of(cls, fit: Fit, groups: Groups, source: RowDraws, progress: bool) -> "RegionDraws":
         notes = (*warned_doubts(fit), *groups.notes)
-        if not (isinstance(source, Predictor) and source.can_count):
+        if not (isinstance(source, Predictor) and source.can_count and groups.gives_cases):
             total = source.add_up(groups.weights, progress)
             return cls(groups, source.quantity, total, None, notes)
         total = WeightedSum(groups.weights, source.count)
@@ -191,7 +191,7 @@ def aggregate(
             Message("`benchmark=` is for the fitted areas of a `dm.SampleSurvey`, as they are.")
         )
     drawn = RegionDraws.of(fit, groups, source, progress and isinstance(grid, Grid))
-    table = drawn.table(level, with_cases=data.weights_are_exposures)
+    table = drawn.table(level, with_cases=data.weights_are_exposures and groups.gives_cases)
     if groups.rows.own and groups.rows.exposure is not None:
         # It is blank unless every row that has people has an exact count.
         observed = (groups.weights > 0) @ data.recorded.exact
