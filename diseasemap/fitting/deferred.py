@@ -10,7 +10,7 @@ from xarray.core import indexing
 
 LARGE = 2_000_000  # numbers, in all the draws of one quantity
 _BLOCK = 1_000_000  # numbers at once: so few that the allocator reuses their memory
-TO_DERIVE = 4  # such blocks at once, since a rule builds its graph anew each time
+TO_DERIVE = 2  # such blocks at once, since a rule builds its graph anew each time
 
 type Rule = Callable[[xr.Dataset], np.ndarray]  # from some draws to a (chain, draw, ...) array
 
