@@ -174,7 +174,7 @@ class Measurements(Reading):
         report_codes(problems, self.value, np.where(exact, figures.upper, np.nan))
 
     def outcome(self, figures: Figures) -> Outcome:
-        return _measured(figures, self.value, "gaussian")
+        return _measured(figures, Words(str(self.value), "rows", 1), "gaussian")
 
     def facts(self, outcome: Outcome) -> dict[str, str]:
         return {"value": _span(self.value, outcome)}
@@ -215,7 +215,7 @@ class Durations(Reading):
             warn_of_reversed_events(self.event)
 
     def outcome(self, figures: Figures) -> Outcome:
-        return _measured(figures, self.duration, "weibull")
+        return _measured(figures, Words(str(self.duration), "rows", 1).of_durations(), "weibull")
 
     def facts(self, outcome: Outcome) -> dict[str, str]:
         events = f"{np.isfinite(outcome.y).sum():,}"
@@ -245,7 +245,7 @@ def reading_of(columns: Mapping[str, str | None]) -> Reading:
     )
 
 
-def _measured(figures: Figures, column: str, family: str) -> Outcome:
+def _measured(figures: Figures, words: Words, family: str) -> Outcome:
     lower, y, size = figures.take(figures.observed)
     return Outcome(
         y=y,
@@ -254,7 +254,7 @@ def _measured(figures: Figures, column: str, family: str) -> Outcome:
         observed=figures.observed,
         family=family,
         exposure_name="exposure",
-        quantity=Quantity(MEASUREMENT, f"mean {column}", Words(str(column), "rows", 1)),
+        quantity=Quantity(MEASUREMENT, f"mean {words.cases}", words),
     )
 
 

@@ -46,12 +46,14 @@ class Words:
     @property
     def attrs(self) -> dict[str, str | int]:
         """As a prediction carries them."""
-        return {"cases_are": self.cases, "denominator": self.denominator, "per": self.per}
+        counted = {"cases_are": self.cases, "denominator": self.denominator}
+        return {**counted, "per": self.per, "unit": self.unit, "timed": int(self.timed)}
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Hashable, object]) -> "Words":
-        cases, denominator, per = (str(attrs.get(k, usual)) for k, usual in cls().attrs.items())
-        return cls(cases, denominator, int(per))
+        found = (str(attrs.get(key, usual)) for key, usual in cls().attrs.items())
+        cases, denominator, per, unit, timed = found
+        return cls(cases, denominator, int(per), unit, bool(int(timed)))
 
 
 def multiplier(rate: float) -> int:

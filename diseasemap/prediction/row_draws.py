@@ -141,7 +141,9 @@ def fitted(fit: Fit, count: int | None = None) -> Stored:
     Only a panel records the rows that have no observation. In other data they are NaN.
     """
     model, data = fit.model, fit.model.data
-    likelihood, draws = model.likelihood, posterior_of(fit) if count is None else select(fit, count)
+    likelihood, draws = model.likelihood, posterior_of(fit)
+    if count is not None:
+        draws = select(fit, count, ["risk"] if "risk" in draws else None)
     chains, length, size = draws.sizes["chain"], draws.sizes["draw"], len(data.rows)
     values = np.empty((size, chains, length))
     values[~model.outcome.observed] = np.nan

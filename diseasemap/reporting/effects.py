@@ -17,6 +17,7 @@ from ..fitting.diagnostics.failures import provenance
 from ..fitting.draws import SAMPLE
 from ..models.building.axes import Axis
 from ..models.building.reported import Reported
+from ..models.tensors import Tensor
 from ..prediction.draws import posterior_of
 from ..prediction.trust import outcome_attrs, warned_doubts
 from .disclosure import AllWithheldError, Withheld, is_withholding
@@ -145,9 +146,9 @@ class FittedEffect:
 def effects_of(fit: Fit, names: Collection[str] | None = None) -> dict[str, FittedEffect]:
     """Every effect, or those with these names. Of several outcomes, those they have in common."""
     own = next(iter(outcomes_of(fit).values()), fit)
-    posterior, outcome = posterior_of(own), outcome_attrs(fit, None).get("outcome")
+    posterior = posterior_of(own)
     one_draw = posterior.isel(dict.fromkeys(SAMPLE, slice(1)))
-    common = {each.name for part in common_parts(own.model) for each in part.reported}
+    common = {each.name: part for part in common_parts(own.model) for each in part.reported}
     found = {}
     for name, each in own.model.effects.items():
         if (names is not None and name not in names) or (own is not fit and name not in common):
@@ -158,23 +159,30 @@ def effects_of(fit: Fit, names: Collection[str] | None = None) -> dict[str, Fitt
             continue
         # A correlated effect has a part for each outcome, which is on that outcome's scale.
         in_parts = name in common and "disease" in each.dims
+        draws = partial(each.draws, posterior)
+        if name in common and own is fit:
+            draws = partial(_in_outcome, each, fit, None if in_parts else common[name].loading)
         paired = next((axis for axis in each.axes if axis.pairs), None)
         found[name] = FittedEffect(
             each.text,
             each.axes if paired is None else tuple(axis for axis, _ in paired.pairs),
             each.per,
             each.routine and not (in_parts and own is not fit),
-            EffectScale.of(fit.whole if name in common and not in_parts else fit),
+            EffectScale.of(fit),
             all_data(fit) if name in common else [fit.model.data],
-            partial(_draws_of, each, posterior, outcome if in_parts else None),
+            draws,
             paired,
         )
     return found
 
 
-def _draws_of(effect: Reported, posterior: xr.Dataset, outcome: str | None) -> xr.DataArray:
-    draws = effect.draws(posterior)
-    return draws if outcome is None else draws.sel(disease=outcome, drop=True)
+def _in_outcome(effect: Reported, fit: Fit, loading: Tensor | None) -> xr.DataArray:
+    """A common effect as it enters one outcome: times its loading, or else its own part."""
+    draws = effect.draws(posterior := posterior_of(fit))
+    if loading is None:
+        return draws.sel(disease=outcome_attrs(fit, None)["outcome"], drop=True)
+    factor = fit.model.draws(posterior)[loading].reshape([draws.sizes[dim] for dim in SAMPLE])
+    return draws * xr.DataArray(factor, dims=SAMPLE)
 
 
 def find_effect(fit: Fit, name: str) -> FittedEffect:
@@ -198,7 +206,8 @@ def effect(fit: Fit, name: str, *, level: float = 0.95) -> pd.DataFrame:
     fit : Fit
     name : str
         The term's name, such as "age" for ``Smooth("age")``, "spatial", "time" or "beta". Of
-        several outcomes, one that they share, before its loadings; for the rest, pass ``fit.of``.
+        several outcomes, one that they share, before its loadings. Pass ``fit.of(outcome)`` for an
+        outcome's own effects, and for a shared one times its loading.
     level : float
         The probability inside the equal-tailed interval from ``lower`` to ``upper``.
 

@@ -55,8 +55,6 @@ def quantity_of(model: Model) -> Quantity:
     quantity, seen = model.quantity, model.outcome
     words = chosen_words(quantity.words)
     words = replace(words, per=words.per or multiplier(crude_rate(seen.y, seen.exposure)))
-    if seen.family == "weibull":  # the default of durations, and of nothing else
-        words = words.of_durations()
     adjusted = not model.likelihood.inputs.keys().isdisjoint(ACCURACY)
     return replace(quantity, words=words, qualifier="true" if adjusted else "")
 
@@ -88,7 +86,7 @@ class Units:
     @classmethod
     def of(cls, quantity: Quantity, values: ArrayLike = ()) -> "Units":
         """The values choose a rate's multiplier, if its words have none."""
-        words = quantity.words if quantity.words.timed else chosen_words(quantity.words)
+        words = chosen_words(quantity.words)
         if words.timed:
             quantity = replace(quantity, noun="mean time to the event")
         label, noun = capitalised(quantity.name), replace(quantity, change=False).name

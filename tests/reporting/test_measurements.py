@@ -8,11 +8,13 @@ import pytest
 from scipy import stats
 
 import diseasemap as dm
+from diseasemap.data_schemas.quantity import Quantity
 from diseasemap.reporting.estimates import estimates_of
 from diseasemap.reporting.plot.replicates import quantile_residuals
 from diseasemap.reporting.report.findings import findings
 from diseasemap.reporting.report.findings.covariates import covariates_of
 from diseasemap.reporting.report.headline import headline
+from diseasemap.reporting.units import Units
 from tests.reporting import kinds
 from tests.reporting.conftest import quick
 from tests.reporting.test_disclosure import text_of
@@ -48,6 +50,11 @@ def test_the_shortest_survival_comes_first_and_is_darkest(survival, tmp_path, mo
     assert re.search(r"mean time to the event of .* was [\d,]+ days", page)
     assert "beyond the end of follow-up" in page and "a shorter time" in page
     assert not re.search(r"\b(cases|counts?|suppressed|Highest)\b", page)
+
+
+def test_a_prediction_of_survival_is_worded_alike_outside_a_report(survival):
+    units = Units.of(Quantity.from_attrs(dm.predict(survival, seed=1).attrs))
+    assert units.label == "Mean time to the event (days)" and units.timed
 
 
 def test_a_mean_over_regions_is_that_of_aggregate(tmp_path, monkeypatch):

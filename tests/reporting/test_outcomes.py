@@ -91,6 +91,15 @@ def test_a_measurements_loading_is_in_its_own_unit(weighed):
     )
 
 
+def test_an_outcome_sees_a_shared_effect_times_its_loading(weighed):
+    delta, sd = draws(weighed, "delta")[:, None], sites(2)["grams"].std(ddof=0)
+    for name, loading in {"ill": delta, "weight": sd / delta}.items():
+        expected = (draws(weighed, "shared") * loading).mean(0)
+        np.testing.assert_allclose(dm.effect(weighed.of(name), "shared")["mean"], expected)
+    bar = dm.plot.effect(weighed.of("ill"), "shared").figure.axes[-1]
+    assert bar.get_ylabel().startswith("Odds ratio")
+
+
 def test_a_shared_field_does_not_place_another_outcomes_people(weighed):
     villages = sites(1)[["lon", "lat"]].sort_values("lon")
     for fit in (weighed, weighed.of("ill")):

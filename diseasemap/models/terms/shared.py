@@ -87,7 +87,10 @@ class Shared(Term):
             raise DataError("Weibull outcomes have their own shapes, so cannot share an intercept.")
         own = replace(scope, named=True, nested=True, scale=replace(first, has_noise=False))
         inner = self.term._build(own)
-        kept = [scope.keep(each) if each.value is not None else each for each in inner.reported]
+        kept = [
+            each if each.value is None else scope.keep(replace(each, text=f"{each.name} component"))
+            for each in inner.reported
+        ]
         methods = inner.methods and f"{inner.methods}, the same for every disease"
         ones = [1.0] * len(scope.data.outcome_names)
         return loaded(inner, ones, scope, methods=methods, reported=kept)
