@@ -234,8 +234,10 @@ def time_axis(column: pd.Series, *, strict: bool = False) -> tuple[TimeAxis, np.
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         times = _in_order_of_levels(name, values, np.asarray(distinct.codes))
         if times is None:
-            names = tuple(map(label, column.cat.categories))
-            return TimeAxis("named", 0, 1, len(names), names), column.cat.codes.to_numpy(dtype=int)
+            # Levels that differ only by a stray space are one time.
+            steps, names = pd.factorize(pd.Series(map(label, column.cat.categories)))
+            axis = TimeAxis("named", 0, 1, len(names), tuple(names))
+            return axis, steps[column.cat.codes.to_numpy()]
     else:
         times = _with_doubt_of_a_new_year(name, values, read_column(name, values))
     if times.doubt and (strict or times.kind == "month name"):

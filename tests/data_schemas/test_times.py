@@ -387,6 +387,12 @@ FORMS = ["{}{}", "{}{:02}", "{}.{}", "{}.{:02}", "{}-{}", "{}W{}", "{}BiW{}", "{
 FORMS += ["{1}", "{0}", "{1}/3/{0}", "{}-{:02}-28", "{}{:02}B", "round {1}", "{}SatW{}"]
 
 
+def test_ordered_levels_that_differ_by_a_space_are_one_time():
+    levels = ["before", "after", "after "]
+    axis, positions = time_axis(pd.Series(pd.Categorical(levels, levels, ordered=True)))
+    assert list(axis.labels()) == ["before", "after"] and positions.tolist() == [0, 1, 1]
+
+
 @st.composite
 def columns(draw):
     """Times of one form near a year's end, or any cells at all."""

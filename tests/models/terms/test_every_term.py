@@ -14,10 +14,23 @@ from diseasemap.fitting.storage.values import classes_in
 from diseasemap.models.published.shared_component import Overall
 from diseasemap.prediction.predictor import Predictor
 from diseasemap.reporting.report.methods import methods
-from tests import small
-from tests.compositions import COMPOSED, EVERY, OWN_CLASSES, partly_slow
+from tests import compositions, small
+from tests.compositions import COMPOSED, OWN_CLASSES, partly_slow
+from tests.models.test_outcomes import JOINT, measured
 
 pytestmark = pytest.mark.filterwarnings("ignore::diseasemap.FitWarning")
+
+
+def of_measurements(family, **outcome):
+    terms = dm.terms.Linear("x"), dm.terms.GaussianProcess()
+    return lambda: dm.compose(measured(1, **outcome), *terms, family=family)
+
+
+MEASURED = {
+    **{name: of_measurements(name, value="grams") for name in ("gaussian", "lognormal", "gamma")},
+    "weibull": of_measurements("weibull", duration="days", event="died"),
+}
+EVERY = compositions.EVERY | MEASURED
 
 
 @cache
@@ -27,7 +40,7 @@ def made_up(name):
 
 
 def test_the_examples_hold_every_term_and_family():
-    models = [made_up(name).model for name in EVERY]
+    models = [made_up(name).model for name in EVERY] + [make() for make in JOINT.values()]
     used = {kind.__name__ for m in models for kind in classes_in([m.terms, m.family])}
     assert {*dm.terms.__all__, *dm.families.__all__} - used == {"Term", "Family"}
 
@@ -46,7 +59,7 @@ def test_prediction_at_the_fitted_rows_is_the_fitted_predictor(name):
     assert variance is None or not variance.any()
 
 
-@pytest.mark.parametrize("name", partly_slow(3))
+@pytest.mark.parametrize("name", [*partly_slow(3), *MEASURED])
 def test_saving_and_loading_change_nothing(name, tmp_path):
     fit = made_up(name)
     fit.save(tmp_path / "fit.nc")
