@@ -16,10 +16,10 @@ from .validation.count_cells import count_ranges, read_cells
 from .validation.measured import (
     read_bounds,
     read_events,
+    refuse_reversed_events,
     report_blanked,
     report_codes,
     report_untraced,
-    warn_of_reversed_events,
 )
 from .validation.mixtures import is_part_of_result
 from .validation.results import read_results, refuse_percentages
@@ -212,7 +212,7 @@ class Durations(Reading):
     def screen(self, problems: Problems, figures: Figures) -> None:
         report_codes(problems, self.duration, np.where(figures.lower > 0, figures.lower, np.nan))
         if self.event is not None:
-            warn_of_reversed_events(self.event)
+            refuse_reversed_events(self.event)
 
     def outcome(self, figures: Figures) -> Outcome:
         return _measured(figures, Words(str(self.duration), "rows", 1).of_durations(), "weibull")

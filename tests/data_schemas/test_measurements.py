@@ -117,9 +117,10 @@ def test_bad_durations(days, died, message):
         dm.Observations({"days": days, "died": died}, duration="days", event="died")
 
 
-def test_a_column_named_for_censoring_brings_a_warning():
-    with pytest.warns(dm.DataWarning, match="every effect is reversed"):
-        dm.Observations({"t": [1, 2], "censored": [0, 1]}, duration="t", event="censored")
+@pytest.mark.parametrize("name", ["censored", "is_alive", "Survived"])
+def test_a_column_named_for_censoring_is_refused(name):
+    with pytest.raises(dm.DataError, match="every effect is reversed"):
+        dm.Observations({"t": [1, 2], name: [0, 1]}, duration="t", event=name)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
+from ..errors import DataError, listing
 from ..formula.codes import _codes_and_others
 from ..messages import Message
 from .columns import UNDETECTED, as_text, is_blank, parse_numbers, words_of
@@ -105,9 +105,9 @@ def read_events(problems: Problems, column: str, timed: np.ndarray) -> np.ndarra
     return events
 
 
-def warn_of_reversed_events(column: str) -> None:
+def refuse_reversed_events(column: str) -> None:
     if re.search(r"\b(censor\w*|alive|survived)\b", words_of(column)):
-        warn(
-            f"A 1 in {column!r} is taken to be the event. If it marks the rows that were censored, "
-            "every effect is reversed: recode the column, with 1 for the event."
+        raise DataError(
+            f"A 1 in {column!r} may mark the rows that were censored, and then every effect is "
+            "reversed. Give a column with 1 for the event and a name that says so, such as 'died'."
         )
